@@ -1,0 +1,1 @@
+"""The Recolor operator and its command. Its Python modules are internal."""

@@ -1,0 +1,1 @@
+"""The `recolor` command and its reports."""

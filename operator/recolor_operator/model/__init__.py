@@ -1,0 +1,1 @@
+"""Compact records of a cluster, its rules, and node fit. Pure."""

@@ -1,0 +1,1 @@
+"""From the cluster model to a plan. Pure."""

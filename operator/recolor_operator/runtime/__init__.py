@@ -1,0 +1,1 @@
+"""All cluster I/O. The loop is in `loop`, and `app` puts the process together."""

@@ -1,0 +1,1 @@
+"""Online recoloring of graphs under capacities."""
