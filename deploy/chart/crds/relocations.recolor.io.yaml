@@ -1,0 +1,239 @@
+# Generated: python -m recolor_operator.api.crds deploy/chart/crds
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  name: relocations.recolor.io
+spec:
+  group: recolor.io
+  scope: Namespaced
+  names:
+    kind: Relocation
+    plural: relocations
+    singular: relocation
+    categories:
+    - recolor
+  versions:
+  - name: v1alpha1
+    served: true
+    storage: true
+    subresources:
+      status: {}
+    additionalPrinterColumns:
+    - name: Pod
+      type: string
+      jsonPath: .status.pod.name
+    - name: From
+      type: string
+      jsonPath: .status.from
+    - name: To
+      type: string
+      jsonPath: .status.to
+    - name: Cost
+      type: number
+      jsonPath: .status.cost
+    - name: Phase
+      type: string
+      jsonPath: .status.phase
+    - name: Age
+      type: date
+      jsonPath: .metadata.creationTimestamp
+    - name: Reason
+      type: string
+      jsonPath: .status.reason
+    schema:
+      openAPIV3Schema:
+        type: object
+        description: The record of one move. Recolor writes it; one written by anybody else moves nothing.
+        properties:
+          spec:
+            properties:
+              pod:
+                type: string
+              from:
+                type: string
+              to:
+                type: string
+              cost:
+                type: number
+              reason:
+                type: string
+            type: object
+          status:
+            properties:
+              phase:
+                enum:
+                - Planned
+                - Evicting
+                - Replacing
+                - Landing
+                - Succeeded
+                - Failed
+                - Cancelled
+                type: string
+                description: Planned (waits its turn in a cycle), Evicting, Replacing, Landing, then Succeeded, Failed
+                  or Cancelled.
+              message:
+                type: string
+              policy:
+                type: string
+              policyUid:
+                type: string
+              pod:
+                properties:
+                  namespace:
+                    type: string
+                  name:
+                    type: string
+                  uid:
+                    type: string
+                required: &id001
+                - namespace
+                - name
+                - uid
+                type: object
+                description: The pod that the move is for.
+              ownerUid:
+                description: The controller that makes the replacement. Empty for a bare pod, which Recolor recreates.
+                type: string
+              workload:
+                type: string
+              poolLabel:
+                type: string
+              from:
+                type: string
+              to:
+                description: The pool that the replacement is steered to. Empty once it is left to the scheduler.
+                type: string
+              node:
+                description: Where room is set aside for the replacement.
+                type: string
+              cost:
+                type: number
+              reason:
+                type: string
+              rivals:
+                description: Some of the pods that it is moved away from.
+                items:
+                  properties:
+                    namespace:
+                      type: string
+                    name:
+                      type: string
+                    uid:
+                      type: string
+                  required: *id001
+                  type: object
+                type: array
+              waitsFor:
+                description: Pods that must be gone before the replacement can land.
+                items:
+                  properties:
+                    namespace:
+                      type: string
+                    name:
+                      type: string
+                    uid:
+                      type: string
+                  required: *id001
+                  type: object
+                type: array
+              cycle:
+                properties:
+                  id:
+                    type: string
+                  position:
+                    description: Members are evicted in this order.
+                    type: integer
+                  size:
+                    type: integer
+                  width:
+                    description: The moves that must be in flight at once for the cycle to close.
+                    type: integer
+                required:
+                - id
+                - position
+                - size
+                - width
+                type: object
+              inherit:
+                additionalProperties:
+                  type: string
+                description: Annotations for the replacement.
+                type: object
+              landingTimeout:
+                description: In seconds.
+                type: number
+              victim:
+                properties:
+                  namespace:
+                    type: string
+                  name:
+                    type: string
+                  uid:
+                    type: string
+                required: *id001
+                type: object
+                description: 'The pod to evict: `pod`, or later a replacement that found no node.'
+              since:
+                description: When the victim's youngest sibling was created. The replacement is no older.
+                format: date-time
+                type: string
+              siblings:
+                description: The UIDs of the siblings that were created at `since`.
+                items:
+                  type: string
+                type: array
+              successor:
+                properties:
+                  namespace:
+                    type: string
+                  name:
+                    type: string
+                  uid:
+                    type: string
+                required: *id001
+                type: object
+              tried:
+                description: Pools in which a replacement found no node.
+                items:
+                  type: string
+                type: array
+              attempt:
+                description: One more than that of the workload's last move that failed or was undone.
+                type: integer
+              charges:
+                description: One for each eviction made.
+                items:
+                  properties:
+                    serial:
+                      description: Rises with each eviction under the policy, whose status counts each number once.
+                      type: integer
+                    cost:
+                      type: number
+                    at:
+                      format: date-time
+                      type: string
+                  required:
+                  - serial
+                  - cost
+                  - at
+                  type: object
+                type: array
+              startedAt:
+                format: date-time
+                type: string
+              endedAt:
+                format: date-time
+                type: string
+            required:
+            - phase
+            - policy
+            - pod
+            - workload
+            - poolLabel
+            - from
+            - to
+            - cost
+            - victim
+            - startedAt
+            type: object

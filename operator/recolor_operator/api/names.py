@@ -1,0 +1,40 @@
+"""The names that Recolor reads from a cluster and writes to it."""
+
+GROUP = "recolor.io"
+VERSION = "v1alpha1"
+API_VERSION = f"{GROUP}/{VERSION}"
+DEFAULT_NAMESPACE = "recolor-system"
+
+# Annotations that users write.
+ANTI_AFFINITY = "recolor.io/anti-affinity"
+COST = "recolor.io/cost"
+PINNED = "recolor.io/pinned"
+RECREATE = "recolor.io/recreate"
+
+# Annotations that the operator writes.
+STEERED = "recolor.io/steered"
+"""The `key=value` pairs that were appended to the pod's required node affinity."""
+FORMERLY = "recolor.io/formerly"
+"""The names of the pods that this one replaced, so that rules which name them follow it."""
+RELOCATION = "recolor.io/relocation"
+"""The Relocation that this pod is the replacement in."""
+STAMP = "recolor.io/webhook"
+"""Put on a Relocation by the webhook, as proof that the API server reaches it."""
+
+GATE = "recolor.io/placement"
+
+POOL_LABELS = (
+    "recolor.io/pool",
+    "cloud.google.com/gke-nodepool",
+    "eks.amazonaws.com/nodegroup",
+    "kubernetes.azure.com/agentpool",
+    "karpenter.sh/nodepool",
+)
+
+# Other tools' annotations.
+DO_NOT_DISRUPT = "karpenter.sh/do-not-disrupt"
+SAFE_TO_EVICT = "cluster-autoscaler.kubernetes.io/safe-to-evict"
+SAFE_VOLUMES = "cluster-autoscaler.kubernetes.io/safe-to-evict-local-volumes"
+PREFER_NO_EVICTION = "descheduler.alpha.kubernetes.io/prefer-no-eviction"
+EVICT = "descheduler.alpha.kubernetes.io/evict"
+MIRROR = "kubernetes.io/config.mirror"

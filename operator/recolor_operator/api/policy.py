@@ -1,0 +1,168 @@
+"""RecolorPolicy: which pods Recolor looks after, what a pool is, and how fast pods may move."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, WithJsonSchema, field_validator, model_validator
+
+from recolor_operator.api import selectors, units
+from recolor_operator.api.schema import Schema
+
+DEFAULT_POLICY = "default"
+
+Algorithm = Literal["auto", "follow-greedy", "greedy-recoloring", "delta-deterministic", "delta-randomized"]
+NativeRules = Literal["Required", "RequiredAndPreferred", "Ignore"]
+
+_Limit = Annotated[
+    int | float | str,
+    WithJsonSchema(
+        {
+            "anyOf": [{"type": "integer"}, {"type": "string"}],
+            "x-kubernetes-int-or-string": True,
+            "minimum": 0,
+            "maxLength": 40,
+            "pattern": units.QUANTITY_PATTERN,
+        }
+    ),
+]
+_VALUES_RULE = "In and NotIn need values; Exists and DoesNotExist take none"
+
+
+class Expression(Schema):
+    model_config = Schema.model_config | {
+        "json_schema_extra": {
+            "x-kubernetes-validations": [
+                {
+                    "rule": "(self.operator in ['In', 'NotIn']) == (has(self.values) && size(self.values) > 0)",
+                    "message": _VALUES_RULE,
+                }
+            ]
+        }
+    }
+
+    key: str = Field(pattern=f"^{selectors.LABEL_KEY}$", max_length=317)
+    operator: Literal["In", "NotIn", "Exists", "DoesNotExist"]
+    values: tuple[str, ...] = ()
+
+    @model_validator(mode="after")
+    def _values_suit_the_operator(self) -> Self:
+        if (self.operator in ("In", "NotIn")) != bool(self.values):
+            raise ValueError(_VALUES_RULE)
+        return self
+
+
+class LabelSelector(Schema):
+    match_labels: dict[str, str] = Field(default={})
+    match_expressions: tuple[Expression, ...] = Field(default=(), max_length=100)
+
+    def selector(self) -> selectors.Selector:
+        return selectors.from_object(self.wire())
+
+
+class Capacity(Schema):
+    source: Literal["Allocatable", "Balanced"] = Field(default="Allocatable", alias="from")
+    """Allocatable: what the nodes hold. Balanced: also at most (1 + epsilon) x total weight / pools."""
+    epsilon: float = Field(default=0.25, ge=0, le=100)
+    """The slack of a balanced limit, and of the paper's algorithms."""
+    pools: dict[str, _Limit] = Field(default={})
+    """Limits by pool, which win over `from`: a number of pods, or a quantity of CPU or memory."""
+
+    @field_validator("pools")
+    @classmethod
+    def _limits_are_quantities(cls, pools: dict[str, int | float | str]) -> dict[str, int | float | str]:
+        for pool, limit in pools.items():
+            if units.quantity(limit) < 0:
+                raise ValueError(f"the limit of pool {pool!r} is negative")
+        return pools
+
+
+class Movable(Schema):
+    local_data: bool = False
+    """Move pods with a disk emptyDir, a hostPath or a local volume. Their data is left behind."""
+    scratch_volumes: tuple[str, ...] = ()
+    """Names of volumes whose data may be left behind."""
+    owner_kinds: tuple[str, ...] = ()
+    """Kinds of controller, beside ReplicaSet and StatefulSet, that are trusted to replace an evicted pod."""
+
+
+class Budget(Schema):
+    concurrent: int = Field(default=10, ge=0)
+    """Moves in flight at once."""
+    per_workload: int = Field(default=1, ge=0)
+    """Moves in flight at once in one workload."""
+    per_hour: int = Field(default=200, ge=0)
+    """Moves started in any hour."""
+
+
+class PolicySpec(Schema):
+    pool_label: str = Field(default="", pattern=f"^({selectors.LABEL_KEY})?$", max_length=317)
+    """The node label that names a pool. Empty: recolor.io/pool, or the GKE, EKS, AKS or Karpenter pool label."""
+    mode: Literal["DryRun", "Enforce"] = "DryRun"
+    """DryRun plans and reports. Enforce also moves and steers pods."""
+    algorithm: Algorithm = "auto"
+    """Who decides which pods move."""
+    weight: Literal["Pods", "CPU", "Memory"] = "Pods"
+    """What a pod weighs against a limit, and by default costs to move: 1, its cores, or its GiB."""
+    capacity: Capacity = Capacity()
+    """The limits on the weight of this policy's pods in each pool."""
+    native_rules: NativeRules = "Required"
+    """Which podAntiAffinity terms on the pool label are repaired. No move ever breaks a required one."""
+    cross_namespace: bool = False
+    """Let a rule in one namespace move a pod in another."""
+    namespace_selector: LabelSelector = LabelSelector()
+    """The namespaces to govern. kube-system and Recolor's own are never touched."""
+    pod_selector: LabelSelector = LabelSelector()
+    """The pods to govern."""
+    movable: Movable = Movable()
+    """Waivers for pods that would be pinned."""
+    budget: Budget = Budget()
+    """How fast pods may move."""
+    landing_timeout: str = Field(
+        default="60s", pattern=r"^([1-9][0-9]{0,5}(s|m|h))(([0-9]{1,5})(s|m))*$", max_length=20
+    )
+    """How long a replacement may stay unscheduled before it is tried elsewhere."""
+
+
+class Condition(Schema):
+    type: str
+    status: Literal["True", "False"]
+    reason: str
+    message: str = ""
+    last_transition_time: str = ""
+    observed_generation: int = 0
+
+
+class PlannedMove(Schema):
+    pod: str
+    source: str = Field(alias="from")
+    target: str = Field(alias="to")
+    cost: float
+    reason: str
+
+
+class BlockedConflict(Schema):
+    pods: tuple[str, ...]
+    reason: str
+    message: str
+
+
+class PolicyStatus(Schema):
+    observed_generation: int = 0
+    pool_label: str = ""
+    """The label in use."""
+    pools: int = 0
+    conflicts: int = 0
+    """Pairs of pods that share a pool against a rule, plus pools over their limit."""
+    blocked_conflicts: int = 0
+    moving: int = 0
+    """Moves in flight."""
+    planned_cost: float = 0
+    cost: float = 0
+    """The cost of every eviction made under this policy."""
+    evictions: int = 0
+    last_charge: int = 0
+    """The serial number of the last charge that `cost` and `evictions` include."""
+    moves: tuple[PlannedMove, ...] = ()
+    """The first moves of the plan that have not started."""
+    blocked: tuple[BlockedConflict, ...] = ()
+    """The first conflicts that cannot be fixed."""
+    conditions: tuple[Condition, ...] = ()
