@@ -1,0 +1,233 @@
+"""Why a pod must stay where it is, and what would change that."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import NamedTuple
+
+from recolor_operator.api import annotations, names, units
+from recolor_operator.model import parse
+from recolor_operator.model.cluster import Cluster
+from recolor_operator.model.index import Member
+from recolor_operator.model.records import DisruptionBudget, Key, Pod
+from recolor_operator.model.rules import Source
+from recolor_operator.model.scope import Scope
+
+_REPLACING_KINDS = ("ReplicaSet", "StatefulSet", "ReplicationController")
+
+
+class Reason(StrEnum):
+    """Why a conflict is not fixed."""
+
+    NO_FEASIBLE_POOL = "NoFeasiblePool"
+    NO_ROOM = "NoRoom"
+    PINNED = "Pinned"
+    DISRUPTION_BUDGET = "DisruptionBudget"
+    BACKOFF = "Backoff"
+    SEARCH_LIMIT = "SearchLimit"
+
+
+class Pin(NamedTuple):
+    message: str
+    """Follows the pod's name in a sentence."""
+    remedy: str
+    reason: Reason = Reason.PINNED
+    until: float = math.inf
+
+
+@dataclass(frozen=True)
+class Circumstances:
+    """What bears on a plan, beside the cluster's objects."""
+
+    now: float
+    holds: Mapping[str, Pin] = field(default_factory=dict)
+    """Workloads that are backing off, by `workload_id`."""
+    busy: frozenset[str] = frozenset()
+    """Workloads that our own moves leave a pod short. That delays further moves, but does not rule them out."""
+    may_recreate: bool = True
+
+
+def workload_id(member: Member) -> str:
+    return f"{member.pod.namespace}/{member.workload}"
+
+
+def budgets(cluster: Cluster, member: Member) -> list[Key]:
+    """The disruption budgets that select a pod."""
+    rules = (rule for rule in member.matched if rule.spec.source is Source.BUDGET)
+    return sorted(holder.partition(":")[2] for rule in rules for holder in rule.carriers)
+
+
+def covered(cluster: Cluster, key: Key) -> list[Member]:
+    """The live pods that a disruption budget selects."""
+    members = (cluster.members[pod] for rule in cluster.held("PodDisruptionBudget", key) for pod in rule.targets)
+    return [member for member in members if member.pod.key in cluster.pods and not member.pod.finished]
+
+
+def disruptions_allowed(cluster: Cluster, key: Key) -> int:
+    """From the budget's status, or where it has none, as its controller would work it out."""
+    budget = cluster.budgets[key]
+    if budget.allowed is not None:
+        return budget.allowed
+    pods = [member.pod for member in covered(cluster, key) if not member.pod.deleted]
+    return max(0, sum(pod.ready for pod in pods) - _wanted_healthy(budget, len(pods)))
+
+
+def _wanted_healthy(budget: DisruptionBudget, total: int) -> int:
+    def count(value: int | str) -> int:
+        return math.ceil(int(str(value)[:-1]) * total / 100) if str(value).endswith("%") else int(value)
+
+    if budget.max_unavailable is not None:
+        return total - count(budget.max_unavailable)
+    return total if budget.min_available is None else count(budget.min_available)
+
+
+class Pins:
+    """Answers are kept, so this is valid until the cluster changes."""
+
+    def __init__(self, scope: Scope, circumstances: Circumstances) -> None:
+        self._scope, self._cluster, self._circumstances = scope, scope.cluster, circumstances
+        self._first: dict[Key, Pin | None] = {}
+        self._workloads: dict[str, tuple[Pin | None, int]] = {}
+        self._budgets: dict[Key, bool] = {}
+        self.expires = math.inf
+        """When the first of the pins given out by `first` ends by itself."""
+
+    def first(self, key: Key) -> Pin | None:
+        if key not in self._first:
+            pin = self._first[key] = next(self.all(key), None)
+            self.expires = min(self.expires, pin.until) if pin else self.expires
+        return self._first[key]
+
+    def all(self, key: Key) -> Iterator[Pin]:
+        """Every pin on a pod, the most lasting first."""
+        member = self._cluster.members[key]
+        if key in self._cluster.promises:
+            yield Pin("is being moved", "wait for the move to end")
+            return
+        if not self._scope.governs(member.pod):
+            yield Pin(f"is not governed by policy {self._scope.policy.name}", "move it by hand")
+            return
+        yield from self.by_nature(member)
+        yield from self._local_data(member)
+        yield from self._state(member)
+        if hold := self._circumstances.holds.get(workload_id(member)):
+            yield hold
+        yield from self._disruption(member)
+
+    def by_nature(self, member: Member) -> Iterator[Pin]:
+        """Pins that would hold even for a pod that has not started."""
+        pod = member.pod
+        yield from self._opt_outs(member)
+        yield from self._controller(member)
+        if pod.needs.critical:
+            yield Pin("is system-critical", "move it by hand")
+        for constraint in pod.needs.unmodelled:
+            yield Pin(f"has a constraint that Recolor does not model: {constraint}", "move it by hand")
+        for _, key in pod.claims:
+            claim = self._cluster.claims.get(key)
+            if claim is None or claim.volume not in self._cluster.volumes:
+                yield Pin(
+                    f"uses claim {key}, whose volume is not known", "bind the claim, or include it and its volume"
+                )
+
+    def has_ready_sibling(self, key: Key) -> bool:
+        return self._workload_state(self._cluster.members[key])[1] > 1
+
+    def _opt_outs(self, member: Member) -> Iterator[Pin]:
+        workload = self._cluster.workload(member)
+        for written in (member.pod.annotations, workload.annotations if workload else {}):
+            for name, value in written.items():
+                if (until := self._protected_until(member.pod, name, value)) > self._circumstances.now:
+                    remedy = "remove the annotation" if until == math.inf else "wait for that time to pass"
+                    yield Pin(f'says {name}: "{value[:40]}"', remedy, until=until)
+
+    @staticmethod
+    def _protected_until(pod: Pod, name: str, value: str) -> float:
+        flag = annotations.flag(value)
+        if name == names.DO_NOT_DISRUPT and flag is None:
+            try:
+                return parse.timestamp(pod.started) + units.seconds(value.strip())
+            except ValueError:
+                return math.inf
+        if name in (names.PINNED, names.DO_NOT_DISRUPT, names.PREFER_NO_EVICTION):
+            return math.inf if flag is not False else 0
+        return math.inf if name in (names.SAFE_TO_EVICT, names.EVICT) and flag is False else 0
+
+    def _controller(self, member: Member) -> Iterator[Pin]:
+        pod, owner = member.pod, member.pod.owner
+        if names.MIRROR in pod.annotations or (owner and owner.kind == "Node"):
+            yield Pin("is a static pod", "move it by hand")
+        elif owner is None:
+            if not annotations.flag(pod.annotations.get(names.RECREATE)):
+                yield Pin("has no controller to replace it", f'annotate it {names.RECREATE}: "true"')
+            elif not self._circumstances.may_recreate:
+                yield Pin("has no controller, and Recolor may not create pods", "set recreatePods in the chart")
+        elif owner.kind == "DaemonSet":
+            yield Pin("belongs to a DaemonSet", "keep the DaemonSet off that pool")
+        elif owner.kind not in _REPLACING_KINDS:
+            kind = owner.kind.partition(".")[0]
+            if {kind, owner.kind}.isdisjoint(self._scope.spec.movable.owner_kinds):
+                yield Pin(f"belongs to a {kind}", f"add {kind} to the policy's movable.ownerKinds")
+        elif template := self._cluster.replica_sets.get(f"{pod.namespace}/{owner.name}") or self._cluster.workload(
+            member
+        ):
+            if template.fixed_node:
+                yield Pin("has a template that sets nodeName", "remove nodeName from the template")
+
+    def _local_data(self, member: Member) -> Iterator[Pin]:
+        pod, movable = member.pod, self._scope.spec.movable
+        if movable.local_data or annotations.flag(pod.annotations.get(names.SAFE_TO_EVICT)):
+            return
+        local = list(pod.needs.local_volumes)
+        for name, key in pod.claims:
+            claim = self._cluster.claims.get(key)
+            if claim and (volume := self._cluster.volumes.get(claim.volume)) and volume.local:
+                local.append((name, "local volume"))
+        waived = {*movable.scratch_volumes, *map(str.strip, pod.annotations.get(names.SAFE_VOLUMES, "").split(","))}
+        if kept := [f"{kind} {name}" for name, kind in local if name not in waived]:
+            remedy = "set the policy's movable.localData, or list the volumes in movable.scratchVolumes"
+            yield Pin(f"has local data in {', '.join(kept)}", remedy)
+
+    def _state(self, member: Member) -> Iterator[Pin]:
+        if member.pod.deleted:
+            yield Pin("is terminating", "wait for it to go")
+        elif not member.pod.ready:
+            yield Pin("is not Ready", "wait for it to be Ready")
+        elif pin := self._workload_state(member)[0]:
+            yield pin
+
+    def _workload_state(self, member: Member) -> tuple[Pin | None, int]:
+        """What holds all of a workload's pods, and how many of them are Ready."""
+        name = workload_id(member)
+        if name not in self._workloads:
+            siblings = [pod for pod in self._cluster.siblings(member) if not pod.finished]
+            live = [pod for pod in siblings if not pod.deleted]
+            ready, workload, pin = sum(pod.ready for pod in live), self._cluster.workload(member), None
+            versions = {(pod.owner, pod.labels.get("controller-revision-hash")) for pod in live}
+            outdated = (
+                workload and workload.revision and any(each not in (None, workload.revision) for _, each in versions)
+            )
+            if len(versions) > 1 or outdated or (workload and workload.rolling):
+                pin = Pin(f"is in a rollout of {member.workload}", "wait for the rollout to end")
+            elif member.workload.startswith("statefulset/") and name not in self._circumstances.busy:
+                if ready < max(len(siblings), workload.replicas if workload else 0):
+                    pin = Pin(f"belongs to {member.workload}, which has an unready member", "wait for all to be Ready")
+            self._workloads[name] = pin, ready
+        return self._workloads[name]
+
+    def _disruption(self, member: Member) -> Iterator[Pin]:
+        keys = budgets(self._cluster, member)
+        if len(keys) > 1:
+            message = f"is under more than one disruption budget ({', '.join(keys)}), so Kubernetes refuses to evict it"
+            yield Pin(message, "keep one of the budgets", Reason.DISRUPTION_BUDGET)
+        elif keys and self._exhausted(keys[0]):
+            message = f"is under disruption budget {keys[0]}, which allows no eviction"
+            yield Pin(message, "loosen the budget, or add a replica", Reason.DISRUPTION_BUDGET)
+
+    def _exhausted(self, key: Key) -> bool:
+        if key not in self._budgets:
+            self._budgets[key] = disruptions_allowed(self._cluster, key) < 1 and self._circumstances.busy.isdisjoint(
+                map(workload_id, covered(self._cluster, key))
+            )
+        return self._budgets[key]

@@ -1,0 +1,174 @@
+"""What Recolor keeps of each object. Records are immutable, and equal when nothing that matters has changed."""
+
+from collections.abc import Mapping
+from typing import NamedTuple, TypeAlias
+
+from recolor_operator.api.policy import PolicySpec
+from recolor_operator.api.selectors import Selector
+
+Key: TypeAlias = str
+"""`NAMESPACE/NAME`, or the name of a cluster-scoped object."""
+
+
+class Labels(dict[str, str]):
+    """Labels with their `key=value` index entries, shared between pods that have the same ones."""
+
+    __slots__ = ("tags",)
+    tags: tuple[str, ...]
+
+
+class Owner(NamedTuple):
+    kind: str
+    """Qualified with its API group unless Kubernetes itself defines it, so that a namesake is not trusted."""
+    name: str
+    uid: str
+
+
+class Taint(NamedTuple):
+    key: str
+    value: str
+    effect: str
+
+
+class Toleration(NamedTuple):
+    key: str
+    operator: str
+    value: str
+    effect: str
+
+
+class HostPort(NamedTuple):
+    protocol: str
+    port: int
+    address: str
+
+
+class NodeTerm(NamedTuple):
+    labels: Selector
+    fields: Selector
+
+
+class PodTerm(NamedTuple):
+    """The pods that an affinity, anti-affinity or spread term is about."""
+
+    topology_key: str
+    selector: Selector
+    namespaces: tuple[str, ...]
+    namespace_selector: Selector | None = None
+
+
+class Spread(NamedTuple):
+    term: PodTerm
+    max_skew: int
+    min_domains: int
+    honors_affinity: bool
+    honors_taints: bool
+
+
+class Needs(NamedTuple):
+    """What a pod asks of a node, as its owner wrote it. Pods of one template share one record."""
+
+    requests: Mapping[str, int]
+    node_selector: Selector
+    node_terms: tuple[NodeTerm, ...] | None
+    """Required node affinity: any one term must hold. None if there is none."""
+    tolerations: tuple[Toleration, ...]
+    host_ports: tuple[HostPort, ...]
+    affinity: tuple[PodTerm, ...]
+    anti_affinity: tuple[PodTerm, ...]
+    preferred_anti_affinity: tuple[PodTerm, ...]
+    spreads: tuple[Spread, ...]
+    local_volumes: tuple[tuple[str, str], ...]
+    """The name and type of each volume whose data stays on the node."""
+    unmodelled: tuple[str, ...]
+    """Constraints that node fit cannot judge."""
+    critical: bool
+
+
+class Pod(NamedTuple):
+    key: Key
+    namespace: str
+    name: str
+    uid: str
+    labels: Labels
+    annotations: Mapping[str, str]
+    owner: Owner | None
+    needs: Needs
+    claims: tuple[tuple[str, str], ...]
+    """The name of each volume that has a claim, and the claim's key."""
+    node: str | None
+    gates: tuple[str, ...]
+    ready: bool
+    finished: bool
+    created: str
+    started: str
+    deleted: str
+    """When its grace period ends; empty unless it is terminating."""
+
+
+class Node(NamedTuple):
+    name: str
+    labels: Mapping[str, str]
+    allocatable: Mapping[str, int]
+    taints: tuple[Taint, ...]
+    closed: str
+    """Why it takes no new pods; empty if it does."""
+
+
+class Namespace(NamedTuple):
+    name: str
+    labels: Mapping[str, str]
+
+
+class Workload(NamedTuple):
+    """A Deployment or a StatefulSet."""
+
+    kind: str
+    namespace: str
+    name: str
+    uid: str
+    annotations: Mapping[str, str]
+    template_rules: str
+    rolling: bool
+    revision: str
+    """The revision that a StatefulSet is updating to."""
+    replicas: int
+    fixed_node: bool
+    """Its template names a node."""
+
+
+class ReplicaSet(NamedTuple):
+    deployment: str | None
+    fixed_node: bool
+
+
+class DisruptionBudget(NamedTuple):
+    namespace: str
+    name: str
+    selector: Selector | None
+    min_available: int | str | None
+    max_unavailable: int | str | None
+    allowed: int | None
+    """From its status; None if that is absent or out of date."""
+
+
+class Claim(NamedTuple):
+    volume: str
+
+
+class Volume(NamedTuple):
+    node_terms: tuple[NodeTerm, ...] | None
+    zones: tuple[tuple[str, tuple[str, ...]], ...]
+    """Each zone or region label, with the values that it allows."""
+    local: bool
+
+
+class Policy(NamedTuple):
+    name: str
+    uid: str = ""
+    created: str = ""
+    generation: int = 0
+    spec: PolicySpec = PolicySpec()
+
+
+Record: TypeAlias = Pod | Node | Namespace | Workload | ReplicaSet | DisruptionBudget | Claim | Volume | Policy

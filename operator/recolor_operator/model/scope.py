@@ -1,0 +1,213 @@
+"""One policy's view of the cluster: its pools, their limits, and the conflicts in them."""
+
+import math
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from typing import NamedTuple, Protocol
+
+from recolor_operator.api import annotations, names, units
+from recolor_operator.model.cluster import Cluster
+from recolor_operator.model.index import Member
+from recolor_operator.model.records import Key, Pod, Policy
+from recolor_operator.model.rules import Rule, Source
+
+
+class Measure(NamedTuple):
+    resource: str
+    unit: int
+    """How many of the scheduler's units make one of weight."""
+    unstated: int
+    """What the scheduler assumes for a pod that requests none."""
+
+
+MEASURES = {
+    "Pods": Measure("pods", 1, 1),
+    "CPU": Measure("cpu", 1000, 100),
+    "Memory": Measure("memory", 2**30, 200 << 20),
+}
+
+
+class Conflict(NamedTuple):
+    """Pods that break one rule in one pool: each carrier conflicts with each other target."""
+
+    rule: Rule
+    pool: str
+    carriers: tuple[Key, ...]
+    targets: tuple[Key, ...]
+    one_way: bool
+    """The targets are another tenant's, and may not be moved for it."""
+
+
+class Peers(Protocol):
+    """The scopes of all policies."""
+
+    def __iter__(self) -> Iterator["Scope"]: ...
+
+    def governor(self, pod: Pod) -> "Scope | None": ...
+
+
+class Scope:
+    def __init__(self, cluster: Cluster, policy: Policy, label: str, peers: Peers) -> None:
+        self.cluster = cluster
+        self.policy = policy
+        self.spec = policy.spec
+        self.label = label
+        """The pool label; empty if none was found."""
+        self.measure = MEASURES[self.spec.weight]
+        self.peers = peers
+        self.pool_of: dict[str, str] = {}
+        self.pools: dict[str, dict[str, None]] = {}
+        """The nodes of each pool."""
+        self.conflicts: dict[Rule, tuple[Conflict, ...]] = {}
+        self.overloads: dict[str, int] = {}
+        """How far each pool is over its limit, in the scheduler's units."""
+        self.revision = 0
+        """Rises when the conflicts or the overloads change."""
+        self._explicit = {
+            pool: units.amount(self.measure.resource, limit) for pool, limit in self.spec.capacity.pools.items()
+        }
+        self._balanced: int | None = None
+        self._shares: dict[str, tuple[int, int, int]] = {}
+        self._totals: dict[str, list[int]] = {}
+
+    @property
+    def has_limits(self) -> bool:
+        return bool(self._explicit) or self.spec.capacity.source == "Balanced"
+
+    def governs(self, pod: Pod) -> bool:
+        return self.peers.governor(pod) is self
+
+    def limit(self, pool: str) -> int | None:
+        """The explicit or balanced limit on the governed pods of a pool, in the scheduler's units."""
+        return self._explicit.get(pool, self._balanced)
+
+    def governed_amount(self, pool: str) -> int:
+        return self._totals[pool][0]
+
+    def total_amount(self, pool: str) -> int:
+        return self._totals[pool][1]
+
+    def load(self, pool: str) -> float:
+        """The weight that counts against `capacity`: of the governed pods under a limit, else of all."""
+        return self._totals[pool][1 if self.limit(pool) is None else 0] / self.measure.unit
+
+    def capacity(self, pool: str) -> float:
+        limit = self.limit(pool)
+        return (self._totals[pool][2] if limit is None else limit) / self.measure.unit
+
+    def amount(self, pod: Pod) -> int:
+        return pod.needs.requests.get(self.measure.resource, 0)
+
+    def weight(self, pod: Pod) -> float:
+        return self.amount(pod) / self.measure.unit
+
+    def cost(self, member: Member) -> float:
+        """No restart is free unless its owner says so: a pod that requests nothing costs the scheduler's default."""
+        stated = annotations.cost(self.cluster.annotation(member, names.COST))
+        return (self.amount(member.pod) or self.measure.unstated) / self.measure.unit if stated is None else stated
+
+    def pool(self, member: Member) -> str | None:
+        return self.pool_of.get(member.node) if member.node else None
+
+    def binds(self, rule: Rule) -> bool:
+        """Whether the rule keeps pods in different pools: no move may break it."""
+        spec = rule.spec
+        if spec.source is Source.ANNOTATION:
+            return self.spec.cross_namespace or not spec.reaches_out
+        return spec.source is Source.REQUIRED and spec.term.topology_key == self.label
+
+    def repairs(self, rule: Rule) -> bool:
+        """Whether pods are moved when the rule is broken."""
+        if rule.spec.source is Source.PREFERRED:
+            return self.spec.native_rules == "RequiredAndPreferred" and rule.spec.term.topology_key == self.label
+        return self.binds(rule) and (rule.spec.source is Source.ANNOTATION or self.spec.native_rules != "Ignore")
+
+    def shields(self, rule: Rule, target: Key) -> bool:
+        """Whether a rule's target is another tenant's pod, which must not be moved for it."""
+        return not self.spec.cross_namespace and target.partition("/")[0] != rule.spec.namespace
+
+    def refresh(self, nodes: Collection[str], rules: Iterable[Rule]) -> None:
+        """Catch up with changes to these nodes and rules."""
+        for name in nodes:
+            self._count(name)
+        if nodes and self.has_limits:
+            self._review_limits()
+        for rule in rules:
+            found = self._conflicts(rule) if rule.carriers and rule.targets and self.repairs(rule) else ()
+            if found != self.conflicts.get(rule, ()):
+                self.revision += 1
+                self.conflicts[rule] = found
+                if not found:
+                    del self.conflicts[rule]
+
+    def _count(self, name: str) -> None:
+        if (pool := self.pool_of.pop(name, None)) is not None:
+            self._add(pool, self._shares.pop(name), -1)
+            del self.pools[pool][name]
+            if not self.pools[pool]:
+                del self.pools[pool], self._totals[pool]
+        node = self.cluster.nodes.get(name)
+        if node is None or not (pool := node.labels.get(self.label)):
+            return
+        members = self.cluster.members
+        pods = [members[key].pod for key in self.cluster.on_node.get(name, ())]
+        # A terminating pod still holds its place, but must not cause a move: `_review_limits` discounts it.
+        governed = sum(self.amount(pod) for pod in pods if self.governs(pod)) if self.has_limits else 0
+        self._shares[name] = governed, sum(map(self.amount, pods)), node.allocatable.get(self.measure.resource, 0)
+        self.pool_of[name] = pool
+        self.pools.setdefault(pool, {})[name] = None
+        self._add(pool, self._shares[name], 1)
+
+    def _add(self, pool: str, share: tuple[int, int, int], sign: int) -> None:
+        totals = self._totals.get(pool, (0, 0, 0))
+        self._totals[pool] = [total + sign * part for total, part in zip(totals, share, strict=True)]
+
+    def _review_limits(self) -> None:
+        if self.spec.capacity.source == "Balanced" and self.pools:
+            mean = sum(totals[0] for totals in self._totals.values()) / len(self.pools)
+            # Rounding down alone could leave less room than there are pods.
+            self._balanced = max(math.floor((1 + self.spec.capacity.epsilon) * mean + 1e-9), math.ceil(mean))
+        overloads = {}
+        for pool, totals in self._totals.items():
+            limit = self.limit(pool)
+            if limit is not None and totals[0] > limit and (excess := totals[0] - limit - self._leaving(pool)) > 0:
+                overloads[pool] = excess
+        if overloads != self.overloads:
+            self.revision += 1
+            self.overloads = overloads
+
+    def _leaving(self, pool: str) -> int:
+        pods = (
+            self.cluster.members[key].pod for node in self.pools[pool] for key in self.cluster.on_node.get(node, ())
+        )
+        return sum(self.amount(pod) for pod in pods if pod.deleted and self.governs(pod))
+
+    def _conflicts(self, rule: Rule) -> tuple[Conflict, ...]:
+        carriers = self._by_pool(rule.carriers)
+        targets = carriers if rule.carriers == rule.targets else self._by_pool(rule.targets)
+        shared = [
+            pool for pool, keys in carriers.items() if pool in targets and (len(keys) > 1 or keys != targets[pool])
+        ]
+        return tuple(
+            conflict for pool in sorted(shared) for conflict in self._split(rule, pool, carriers[pool], targets[pool])
+        )
+
+    def _by_pool(self, keys: Iterable[Key]) -> Mapping[str, list[Key]]:
+        filed: dict[str, list[Key]] = {}
+        members, pool_of = self.cluster.members, self.pool_of
+        for key in keys:
+            member = members.get(key)
+            if member and member.node in pool_of and not member.pod.deleted:
+                filed.setdefault(pool_of[member.node], []).append(key)
+        return filed
+
+    def _split(self, rule: Rule, pool: str, carriers: list[Key], targets: list[Key]) -> Iterable[Conflict]:
+        """Keep the pairs that have a governed pod, and set apart those that reach another tenant."""
+        ours = {key for key in (*carriers, *targets) if self.governs(self.cluster.members[key].pod)}
+        for governed in (True, False):
+            left = tuple(sorted(key for key in carriers if (key in ours) == governed))
+            for one_way in (False, True):
+                right = tuple(
+                    sorted(key for key in targets if (governed or key in ours) and self.shields(rule, key) == one_way)
+                )
+                if left and right and (len(left) > 1 or left != right):
+                    yield Conflict(rule, pool, left, right, one_way)

@@ -1,0 +1,90 @@
+"""Which policy governs which pod, and a scope for each policy, kept in step with the cluster."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+
+from recolor_operator.api import names
+from recolor_operator.api.policy import DEFAULT_POLICY
+from recolor_operator.api.selectors import Selector
+from recolor_operator.model.cluster import Cluster
+from recolor_operator.model.records import Pod, Policy
+from recolor_operator.model.scope import Scope
+
+
+def detect_pool_label(cluster: Cluster) -> str:
+    """Recolor's own label if any node has it, else the provider's label that most nodes have."""
+    counts = Counter(label for node in cluster.nodes.values() for label in names.POOL_LABELS if label in node.labels)
+    if not counts or names.POOL_LABELS[0] in counts:
+        return names.POOL_LABELS[0] if counts else ""
+    return max(names.POOL_LABELS, key=counts.__getitem__)
+
+
+class Scopes:
+    def __init__(self, cluster: Cluster, *, own_namespace: str = names.DEFAULT_NAMESPACE) -> None:
+        self.cluster = cluster
+        self.by_name: Mapping[str, Scope] = {}
+        """In order of precedence."""
+        self._exempt = {"kube-system", own_namespace}
+        self._detected = ""
+        self._node_revision = -1
+        self._contenders: dict[str, list[tuple[Scope, Selector]]] = {}
+
+    def __iter__(self) -> Iterator[Scope]:
+        return iter(self.by_name.values())
+
+    def governor(self, pod: Pod) -> Scope | None:
+        for scope, selector in self.contenders(pod.namespace):
+            if not selector or selector.matches(pod.labels):
+                return scope
+        return None
+
+    def contenders(self, namespace: str) -> list[tuple[Scope, Selector]]:
+        """The policies that select a namespace, each with its pod selector, in order of precedence."""
+        if namespace not in self._contenders:
+            labels = self.cluster.namespace_labels(namespace)
+            self._contenders[namespace] = [
+                (scope, scope.spec.pod_selector.selector())
+                for scope in self
+                if namespace not in self._exempt and scope.spec.namespace_selector.selector().matches(labels)
+            ]
+        return self._contenders[namespace]
+
+    def losses(self, scope: Scope) -> Counter[str]:
+        """How many of the pods that a policy selects are governed by each other policy."""
+        lost: Counter[str] = Counter()
+        for namespace in self.cluster.index.namespaces():
+            selectors = dict(self.contenders(namespace))
+            if scope in selectors and next(iter(selectors)) is not scope:
+                for member in self.cluster.index.tagged(namespace):
+                    winner = self.governor(member.pod)
+                    if winner and winner is not scope and selectors[scope].matches(member.pod.labels):
+                        lost[winner.policy.name] += member.pod.key in self.cluster.pods
+        return +lost
+
+    def refresh(self) -> None:
+        """Catch up with the cluster, at a cost that follows what has changed."""
+        cluster = self.cluster
+        nodes, rules = cluster.touched_nodes, cluster.index.touched
+        if self._node_revision != cluster.node_revision:
+            self._node_revision, self._detected = cluster.node_revision, detect_pool_label(cluster)
+        policies = sorted(cluster.policies.values(), key=_precedence)
+        wanted = [(policy, policy.spec.pool_label or self._detected) for policy in policies]
+        if wanted != [(scope.policy, scope.label) for scope in self]:
+            self.by_name = {policy.name: Scope(cluster, policy, label, self) for policy, label in wanted}
+            self._contenders = {}
+            nodes, rules = dict.fromkeys(cluster.nodes), dict.fromkeys(cluster.index.rules.values())
+        for namespace in cluster.touched_namespaces:
+            before = self._contenders.pop(namespace, None)
+            members = cluster.index.tagged(namespace) if before is not None else []
+            if members and before != self.contenders(namespace):
+                nodes.update((member.node, None) for member in members if member.node)
+                rules.update((rule, None) for member in members for rule in member.rules())
+        for scope in self:
+            scope.refresh(nodes, rules)
+        for touched in (cluster.touched_nodes, cluster.touched_namespaces, cluster.index.touched):
+            touched.clear()
+
+
+def _precedence(policy: Policy) -> tuple[bool, bool, str, str]:
+    """The oldest first and `default` last. A manifest that has not been applied yet is the youngest."""
+    return policy.name == DEFAULT_POLICY, not policy.created, policy.created, policy.name
