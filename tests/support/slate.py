@@ -1,0 +1,83 @@
+"""Returns a cluster to how it started, without the many seconds that the namespace controller takes."""
+
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+
+from deploy.local.client import ALL, ApiError
+from deploy.local.waiting import wait_for
+
+# CRDs stay, because the API server delays each creation of a kind that is under five seconds old by two seconds.
+KEPT = {"CustomResourceDefinition", "APIService", "Namespace"}
+WEBHOOKS = ["MutatingWebhookConfiguration", "ValidatingWebhookConfiguration"]
+
+
+class Slate:
+    """Remembers which objects exist now. `wipe` removes all others, of whatever kind."""
+
+    def __init__(self, client):
+        self._client = client
+        self._original = set()
+        self._original = {key for kind in [*self._kinds(), "Namespace"] for key in self._new(kind)}
+
+    def wipe(self):
+        for kind in WEBHOOKS:
+            self._sweep(kind)
+        # Nothing can be created in a terminating namespace, so controllers cannot replace what is removed.
+        namespaces = [name for _, _, name in self._new("Namespace")]
+        for name in namespaces:
+            with _unless_gone_or_changed():
+                self._client.delete("Namespace", name)
+        kinds = self._kinds()
+
+        def swept():
+            with ThreadPoolExecutor(4) as threads:
+                found = [
+                    kind for kind, any_left in zip(kinds, threads.map(self._sweep, kinds), strict=True) if any_left
+                ]
+            kinds[:] = {*found, "Pod", "ReplicaSet"} - {"Event"}
+            assert not found, f"still there: {found}"
+            return True
+
+        wait_for(swept, "the cluster to be empty", timeout=300)
+        for name in namespaces:
+            wait_for(lambda name=name: self._finalize(name), f"namespace {name} to go")
+
+    def _kinds(self):
+        resources = self._client.resources()
+        return [each.kind for each in resources if {"list", "delete"} <= set(each.verbs) and each.kind not in KEPT]
+
+    def _new(self, kind):
+        items = {}
+        with _unless_gone_or_changed():
+            for item in self._client.list(kind, ALL):
+                items[kind, item["metadata"].get("namespace"), item["metadata"]["name"]] = item
+        return {key: item for key, item in items.items() if key not in self._original}
+
+    def _sweep(self, kind):
+        items = self._new(kind)
+        with ThreadPoolExecutor(8) as threads:
+            list(threads.map(self._remove, items.values()))
+        return bool(items)
+
+    def _remove(self, item):
+        kind, metadata = item["kind"], item["metadata"]
+        name, namespace = metadata["name"], metadata.get("namespace")
+        with _unless_gone_or_changed():
+            self._client.delete(kind, name, namespace, gracePeriodSeconds=0, propagationPolicy="Background")
+            if metadata.get("finalizers"):
+                self._client.patch(kind, name, {"metadata": {"finalizers": None}}, namespace)
+
+    def _finalize(self, name):
+        with _unless_gone_or_changed():
+            self._client.replace({**self._client.get("Namespace", name), "spec": {}}, subresource="finalize")
+            self._client.delete("Namespace", name)
+        return self._client.find("Namespace", name) is None
+
+
+@contextmanager
+def _unless_gone_or_changed():
+    try:
+        yield
+    except ApiError as error:
+        if error.status not in (404, 409):
+            raise
