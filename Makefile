@@ -1,0 +1,44 @@
+# Each target does its own set-up. It needs Python 3.11 or later and, for anything that starts a cluster, Go.
+
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALLED := .venv/.installed
+
+.DEFAULT_GOAL := help
+.PHONY: help demo test test-cluster test-deploy lint bench control-plane
+
+help: ## List the targets
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  make %-14s %s\n", $$1, $$2}' Makefile
+	@echo 'ARGS="..." goes to pytest or to the benchmarks.'
+
+demo: $(INSTALLED) ## Watch the operator separate pods on a local control plane; KEEP=1 leaves it up
+	KEEP=$(KEEP) $(BIN)/python -m deploy.local.demo
+
+test: $(INSTALLED) ## Run the tests that need no cluster
+	$(BIN)/pytest recolor_core tests/core tests/unit $(ARGS)
+
+test-cluster: control-plane ## Run the tests on a real control plane
+	$(BIN)/pytest tests/cluster $(ARGS)
+
+test-deploy: $(INSTALLED) ## Test the chart, dashboard and reports with Helm, Prometheus and Chromium
+	deploy/local/install-test-tools
+	$(BIN)/python -m deploy.local build --helm
+	$(BIN)/pytest tests/deploy tests/browser $(ARGS)
+
+lint: $(INSTALLED) ## Check style, types and the layers
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(INSTALLED) ## Run the benchmarks
+	$(BIN)/python -m benchmarks $(ARGS)
+
+control-plane: $(INSTALLED) ## Build the control plane into your cache (about 8 minutes, once)
+	$(BIN)/python -m deploy.local build
+
+$(INSTALLED): pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else "Recolor needs Python 3.11 or later. Name one with make PYTHON=...")'
+	$(BIN)/python -m pip --version >/dev/null 2>&1 || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --disable-pip-version-check -c constraints.txt -e '.[dev]'
+	touch $@
