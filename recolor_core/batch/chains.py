@@ -1,0 +1,227 @@
+"""Finding a place for one vertex, if need be by displacing others, which then need places of their own.
+
+With unit weights and only recolored vertices displaced, this is the augmenting path of bipartite matching. Going home
+and displacing the vertex's partners there turns one cover into another.
+"""
+
+import random
+from bisect import bisect_left, insort
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain, islice
+from typing import NamedTuple
+
+from recolor_core.batch.mobility import Mobility
+from recolor_core.batch.state import State
+from recolor_core.batch.view import SLACK, UNLIMITED, Place
+from recolor_core.instance import Bin, Color, Vertex
+
+_DEPTH = 40
+_RIVALS = 4
+"""The most rivals that one vertex may displace."""
+_COLORS, _BINS, _CANDIDATES, _VARIANTS = 64, 16, 64, 3
+"""How many colors, bins of a color, vertices of a bin, and ways to clear it one link of a chain considers."""
+
+
+class _Option(NamedTuple):
+    extra: int
+    place: Place
+    displaced: list[Vertex]
+
+
+class Placer:
+    def __init__(self, state: State, mobility: Mobility, source: random.Random) -> None:
+        self.state, self.view, self._mobility = state, state.view, mobility
+        colors = source.sample(self.view.colors, len(self.view.colors))
+        self._ranks = {color: self._rank(color, position) for position, color in enumerate(colors)}
+        self._ranking = sorted(self._ranks.values())
+        self._seen: set[Vertex] = set()
+        self._steps, self._strict = 0, True
+        self._ceiling = 0
+
+    def place(self, vertex: Vertex, *, extra: int, strict: bool, steps: int = 200) -> bool:
+        """Set a lifted vertex down, raising the price by `extra` at most. If that fails, nothing has changed.
+
+        A `strict` search makes no new soft pair and adds to no overload.
+        """
+        self._seen, self._steps, self._strict = {vertex}, steps, strict
+        self._ceiling = self.state.score().price + extra
+        return self._place(vertex, 0)
+
+    def colors(self) -> Iterator[Color]:
+        """The roomiest first, as last ranked."""
+        return (rank[-1] for rank in self._ranking)
+
+    def rerank(self, colors: Iterable[Color]) -> None:
+        for color in colors:
+            old = self._ranks.get(color)
+            if old is not None:
+                del self._ranking[bisect_left(self._ranking, old)]
+                self._ranks[color] = self._rank(color, old[2])
+                insort(self._ranking, self._ranks[color])
+
+    def direct(self, vertex: Vertex, *, strict: bool) -> Place | None:
+        """The place for a lifted vertex that displaces nobody and does the least harm."""
+        state, view = self.state, self.view
+        home, weight = view.color(vertex), view.weight(vertex)
+        harmful: list[tuple[tuple[int, int], Color]] = []
+        for color in self.colors():
+            if color != home and weight <= state.free(color) and not state.blocked(vertex, color):
+                harm = self._overloading(color, weight), state.friction(vertex, color)
+                if any(harm):
+                    harmful.append((harm, color))
+                elif place := self._roomy(vertex, color):
+                    return place
+        for _, color in () if strict else sorted(harmful, key=lambda each: each[0]):
+            if place := self._roomy(vertex, color):
+                return place
+        return None
+
+    def _rank(self, color: Color, position: int) -> tuple[int, int, int, Color]:
+        state, view = self.state, self.view
+        free = UNLIMITED if view.free(color) == UNLIMITED else self._headroom(color, strict=True)
+        return -free, view.load(color) + state.gain[color], position, color
+
+    def _overloading(self, color: Color, weight: int) -> int:
+        return max(0, weight - self._headroom(color, strict=True))
+
+    def _headroom(self, color: Color, *, strict: bool) -> int:
+        state = self.state
+        if strict and color in self.view.excess:
+            return min(state.free(color), SLACK - self.view.excess[color] - state.gain[color])
+        return state.free(color)
+
+    def _roomy(self, vertex: Vertex, color: Color) -> Place | None:
+        """The roomier of the first two bins that fit. Each bin is costly to find, so the rest are not compared."""
+        size = self.view.size(vertex)
+        fitting = (bin for bin in self.view.bins(vertex, color) if self.state.fits(size, bin))
+
+        def copies(bin: Bin) -> float:
+            return min((self.state.room(bin, name) / amount for name, amount in size.items() if amount), default=0)
+
+        best = max(islice(fitting, 2 if size else 1), key=copies, default=None)
+        return None if best is None else Place(color, best)
+
+    def _place(self, vertex: Vertex, depth: int) -> bool:
+        state = self.state
+        if state.score().price <= self._ceiling and (place := self.direct(vertex, strict=self._strict)):
+            state.put(vertex, place)
+            self.rerank((place.color, self.view.color(vertex)))
+            return True
+        if depth >= _DEPTH or self._steps <= 0 or self.view.budget.expired():
+            return False
+        self._steps -= 1
+        options = sorted(self._options(vertex, depth), key=lambda option: (option.extra, len(option.displaced)))
+        # Looking one link ahead first keeps a long or dear chain from hiding a short one.
+        for next_depth in (_DEPTH, depth + 1):
+            for option in options:
+                if self._seen.isdisjoint(option.displaced) and self._follow(vertex, option, next_depth):
+                    return True
+                if self._steps <= 0 and next_depth < _DEPTH:
+                    break
+        return False
+
+    def _follow(self, vertex: Vertex, option: _Option, depth: int) -> bool:
+        state, mark = self.state, self.state.mark()
+        if depth < _DEPTH:
+            self._seen.update(option.displaced)
+        for other in option.displaced:
+            state.put(other, None)
+        state.put(vertex, option.place)
+        if all(self._place(other, depth) for other in option.displaced):
+            return True
+        state.undo(mark)
+        return False
+
+    def _options(self, vertex: Vertex, depth: int) -> Iterator[_Option]:
+        state, view = self.state, self.view
+        home, allowance = view.home(vertex), self._ceiling - state.score().price
+        # The colors that this chain has left have room for its end, wherever they rank.
+        vacated = (view.color(other) for other in reversed(state.moved))
+        colors = dict.fromkeys(chain([home.color], islice(vacated, 4), islice(self.colors(), _COLORS)))
+        for color in colors:
+            refund = view.price(vertex) if color == home.color else 0
+            rivals = self._rivals(vertex, color) if color in self._ranks or refund else None
+            if rivals is None or self._price(rivals) - refund > allowance:
+                continue
+            for bin in [home.bin] if refund else self._bins(vertex, color):
+                place = Place(color, bin)
+                for displaced in self._clearings(vertex, place, rivals, paid=allowance + refund > 0):
+                    if (extra := self._price(displaced) - refund) <= allowance:
+                        yield _Option(extra, place, displaced)
+
+    def _bins(self, vertex: Vertex, color: Color) -> list[Bin]:
+        """The bins that lack least."""
+        size = self.view.size(vertex)
+
+        def lack(bin: Bin) -> float:
+            return sum(max(0, 1 - self.state.room(bin, name) / amount) for name, amount in size.items() if amount)
+
+        taken = {place.bin for v in self.state.arrivals[color] if (place := self.state.moved[v])}
+        bins = islice(self.view.bins(vertex, color), 8 * _BINS if size else 1)
+        return sorted(bins, key=lambda bin: (lack(bin), bin not in taken))[:_BINS]
+
+    def _rivals(self, vertex: Vertex, color: Color) -> list[Vertex] | None:
+        """Those who must leave the color for the vertex to be there, if they all may."""
+        state, view = self.state, self.view
+        found = state.rivals(vertex, color, view.sides(vertex) if self._strict else view.hard_sides(vertex))
+        if color == view.color(vertex):
+            soft = state.partners(vertex, soft=True) if self._strict else ()
+            found = chain(found, state.partners(vertex, soft=False), soft)
+        rivals: dict[Vertex, None] = {}
+        for rival in found:
+            rivals[rival] = None
+            place = state.place(rival)
+            if len(rivals) > _RIVALS or place is None or place.color != color or not self._displaceable(rival):
+                return None
+        return list(rivals)
+
+    def _displaceable(self, vertex: Vertex) -> bool:
+        return vertex not in self._seen and (vertex in self.state.moved or self._mobility.mobile(vertex))
+
+    def _price(self, vertices: Iterable[Vertex]) -> int:
+        return sum(self.view.price(vertex) for vertex in vertices if vertex not in self.state.moved)
+
+    def _clearings(self, vertex: Vertex, place: Place, rivals: list[Vertex], *, paid: bool) -> Iterator[list[Vertex]]:
+        """Sets of vertices, the rivals among them, whose leaving makes room for the vertex in the place."""
+        lacking = self._lack(vertex, place)
+        if not (short := lacking(rivals)):
+            yield rivals
+            return
+        state, view = self.state, self.view
+        in_bin = any(name is not None for name in short)
+        candidates = [v for v in state.arrivals[place.color] if not in_bin or state.moved[v] == place][-_CANDIDATES:]
+        if paid:
+            residents = self._mobility.cheapest_in_bin(place.bin) if in_bin else self._mobility.cheapest(place.color)
+            candidates += islice((v for v in residents if v not in state.moved and v not in self._seen), _CANDIDATES)
+        candidates = [v for v in candidates if v not in rivals and v not in self._seen]
+
+        def helps(other: Vertex, short: dict[str | None, int]) -> float:
+            size = view.size(other)
+            gives = ((view.weight(other) if name is None else size.get(name, 0), n) for name, n in short.items())
+            return sum(min(1, amount / needed) for amount, needed in gives)
+
+        def best(short: dict[str | None, int], taken: list[Vertex]) -> list[Vertex]:
+            useful = [(v, help) for v in candidates if v not in taken and (help := helps(v, short))]
+            return [v for v, _ in sorted(useful, key=lambda each: (self._price(each[:1]) / each[1], -each[1]))]
+
+        firsts = best(short, rivals)
+        for first in firsts[: max(_VARIANTS, sum(v in state.moved for v in firsts) + 1)]:
+            taken = [*rivals, first]
+            while (short := lacking(taken)) and len(taken) < _CANDIDATES and (more := best(short, taken)):
+                taken.append(more[0])
+            if not short:
+                yield taken
+
+    def _lack(self, vertex: Vertex, place: Place) -> Callable[[list[Vertex]], dict[str | None, int]]:
+        """What would be missing if some vertices left: weight, under None, and each dimension of the bin."""
+        state, view = self.state, self.view
+        weight = view.weight(vertex) - self._headroom(place.color, strict=self._strict)
+        size = {name: amount - state.room(place.bin, name) for name, amount in view.size(vertex).items()}
+
+        def lacking(leaving: list[Vertex]) -> dict[str | None, int]:
+            short: dict[str | None, int] = {None: weight - sum(map(view.weight, leaving))}
+            for name, amount in size.items():
+                short[name] = amount - sum(view.size(v).get(name, 0) for v in leaving if state.place(v) == place)
+            return {name: amount for name, amount in short.items() if amount > 0}
+
+        return lacking
