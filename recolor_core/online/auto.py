@@ -1,0 +1,166 @@
+"""The default algorithm. It assumes nothing, never refuses, and moves nothing while nothing is broken."""
+
+import math
+from collections.abc import Iterable, Mapping
+from itertools import islice
+from typing import Any, cast
+
+from recolor_core import batch
+from recolor_core.graph import Graph
+from recolor_core.instance import Clash, Color, Instance, Vertex
+from recolor_core.online.algorithm import Algorithm, Moves, Settings
+from recolor_core.online.auto_flip import flip_component
+from recolor_core.online.auto_move import ends_by_preference, move_first, relievers
+from recolor_core.requests import Edge, edge
+from recolor_core.solution import Solution
+
+SEARCH_SECONDS = 2.0
+"""The longest that one request may search, once no single move serves."""
+RETRIES = 8
+"""How many unserved edges one repair looks at, besides those next to what was dropped."""
+
+
+class Auto(Algorithm):
+    """Serves an edge with one move or one flip if it can, else by a search of its neighborhood.
+
+    An edge that it cannot serve stays in the graph, broken. `repair` tries such edges again after something was
+    dropped or a color was added, and relieves colors that are over capacity.
+    """
+
+    def __init__(self, graph: Graph, settings: Settings | None = None) -> None:
+        self._filled: set[Color] = set()
+        super().__init__(graph, settings)
+        self._unserved: dict[Edge, int] = {
+            edge(u, v): 0 for u in graph.vertices() for v in graph.neighbors(u) if self._broken(u, v)
+        }
+        self._freed: set[Vertex] = set()
+        self._loosened = True
+
+    def serve(self, u: Vertex, v: Vertex) -> Moves:
+        moves = serve_with_auto(self, u, v)
+        if self._broken(u, v):
+            self._unserved.setdefault(edge(u, v), 0)
+        return moves
+
+    def repair(self) -> Moves:
+        before: dict[Vertex, Color] = {}
+        for color in self.graph.overloads():
+            if (self._loosened or color in self._filled) and color in self.graph.overloads():
+                self._make(_relieve(self, color), before)
+        for u, v in self._due() if self._loosened else ():
+            tries = self._unserved.pop((u, v)) + 1
+            # The search is slow, so it waits twice as long after each failure, unless the drop was next door.
+            if self._broken(u, v):
+                self._make(_separate(self, u, v, search=tries.bit_count() == 1 or self._near_drop(u, v)), before)
+            if self._broken(u, v):
+                self._unserved[u, v] = tries
+        self._freed, self._filled, self._loosened = set(), set(), False
+        return {vertex: self.graph.color(vertex) for vertex, old in before.items() if self.graph.color(vertex) != old}
+
+    def add_color(self, color: Color, *, capacity: float = math.inf) -> None:
+        super().add_color(color, capacity=capacity)
+        self._unserved = dict.fromkeys(self._unserved, 0)
+        self._loosened = True
+
+    def drop_edge(self, u: Vertex, v: Vertex) -> None:
+        if v in self.graph.neighbors(u):
+            self._release(u, [v])
+        super().drop_edge(u, v)
+
+    def drop_vertex(self, vertex: Vertex) -> None:
+        self._release(vertex, self.graph.neighbors(vertex))
+        self._freed.discard(vertex)
+        super().drop_vertex(vertex)
+
+    def _admit(self, vertex: Vertex) -> None:
+        super()._admit(vertex)
+        self._filled.add(self.graph.color(vertex))
+
+    def _release(self, vertex: Vertex, neighbors: Iterable[Vertex]) -> None:
+        self._loosened = True
+        for neighbor in neighbors if self._unserved else ():
+            self._unserved.pop(edge(vertex, neighbor), None)
+            self._freed.update((vertex, neighbor))
+
+    def _due(self) -> list[Edge]:
+        """The unserved edges at a vertex that lost an edge, and those that have waited longest."""
+        beside = (edge(u, v) for u in sorted(self._freed) for v in self.graph.neighbors(u))
+        return list(dict.fromkeys([*filter(self._unserved.__contains__, beside), *islice(self._unserved, RETRIES)]))
+
+    def _near_drop(self, u: Vertex, v: Vertex) -> bool:
+        return not self._freed.isdisjoint((*self.graph.neighbors(u), *self.graph.neighbors(v)))
+
+    def _broken(self, u: Vertex, v: Vertex) -> bool:
+        return self.graph.color(u) == self.graph.color(v)
+
+    def _make(self, moves: Moves, before: dict[Vertex, Color]) -> None:
+        for vertex in moves:
+            before.setdefault(vertex, self.graph.color(vertex))
+        self.recolor(moves)
+
+
+def serve_with_auto(algorithm: Algorithm, u: Vertex, v: Vertex) -> Moves:
+    """Serve an edge as `auto` would, on behalf of any algorithm, which then carries on from the result.
+
+    If no fix is found, no move is made and the edge stands broken.
+    """
+    graph, spared = algorithm.graph, algorithm.history.spared
+    algorithm.add_edge(u, v)
+    if graph.color(u) != graph.color(v):
+        return {}
+    moves = _separate(algorithm, u, v, search=True)
+    for vertex in (u, v):
+        spared[vertex] = spared.get(vertex, 0) + _cost(graph, moves)
+    algorithm.recolor(moves)
+    return moves
+
+
+def _separate(algorithm: Algorithm, u: Vertex, v: Vertex, *, search: bool) -> Moves:
+    graph, history = algorithm.graph, algorithm.history
+    if len(graph.colors()) == 2:
+        return flip_component(graph, history, u, v) or {}
+    ends = ends_by_preference(graph, history, u, v, algorithm.random)
+    direct = move_first(graph, history, ends, algorithm.random)
+    # If the preferred end is stuck and the other is much dearer, making room for the first may cost less.
+    if not ends or not search or (direct and _cost(graph, direct) <= 2 * graph.cost(ends[0])):
+        return direct or {}
+    return _cheaper(graph, direct, _search(algorithm, clashes=[Clash(graph.color(u), (u,), (v,))], overloads={}))
+
+
+def _relieve(algorithm: Algorithm, color: Color) -> Moves:
+    graph = algorithm.graph
+    excess = graph.overloads()[color]
+    if all(graph.load(other) >= graph.capacity(other) for other in graph.colors()):
+        return {}
+    direct = move_first(graph, algorithm.history, relievers(graph, color, excess), algorithm.random)
+    if direct and _cost(graph, direct) <= 2 * min(map(graph.cost, graph.members(color))):
+        return direct
+    return _cheaper(graph, direct, _search(algorithm, clashes=[], overloads={color: excess}))
+
+
+class _Focus:
+    """The graph, with only the given things to fix."""
+
+    def __init__(self, graph: Graph, clashes: list[Clash], overloads: Mapping[Color, float]) -> None:
+        self._graph = graph
+        self.clashes = lambda: clashes
+        self.overloads = lambda: overloads
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._graph, name)
+
+
+def _search(algorithm: Algorithm, *, clashes: list[Clash], overloads: Mapping[Color, float]) -> Solution:
+    focus = cast(Instance, _Focus(algorithm.graph, clashes, overloads))
+    return batch.solve(focus, time_limit=SEARCH_SECONDS, seed=algorithm.random.randrange(2**31))
+
+
+def _cheaper(graph: Graph, direct: Moves | None, found: Solution) -> Moves:
+    whole = not found.clashes_left and not found.overloads_left
+    if direct and not (whole and found.cost < _cost(graph, direct)):
+        return direct
+    return {recoloring.vertex: recoloring.color for recoloring in found.recolorings}
+
+
+def _cost(graph: Graph, moves: Moves) -> float:
+    return sum(map(graph.cost, moves))

@@ -1,0 +1,41 @@
+"""What an online algorithm may know of the past. Its size follows the live vertices."""
+
+from collections import Counter
+
+from recolor_core.instance import Color, Vertex
+
+
+class History:
+    def __init__(self) -> None:
+        self.first: dict[Vertex, Color] = {}
+        """The initial coloring. Vertices with the same first color are *kin*."""
+        self.kin: dict[Color, Counter[Color]] = {}
+        """For each first color, how many of its vertices are now in each color."""
+        self.spared: dict[Vertex, float] = {}
+        """What neighbors have paid so that the vertex could stay, since it last moved."""
+        self.edges = 0
+        self.kin_edges = 0
+
+    def add_vertex(self, vertex: Vertex, color: Color) -> None:
+        self.first[vertex] = color
+        if color not in self.kin:
+            self.kin[color] = Counter()
+        self.kin[color][color] += 1
+
+    def drop_vertex(self, vertex: Vertex, color: Color) -> None:
+        self.kin[self.first.pop(vertex)][color] -= 1
+        self.spared.pop(vertex, None)
+
+    def add_edge(self, u: Vertex, v: Vertex) -> None:
+        self.edges += 1
+        self.kin_edges += self.first[u] == self.first[v]
+
+    def recolor(self, vertex: Vertex, old: Color, new: Color) -> None:
+        kin = self.kin[self.first[vertex]]
+        kin[old] -= 1
+        kin[new] += 1
+        self.spared.pop(vertex, None)
+
+    def kinship(self) -> float:
+        """The chance that the next edge joins kin, by Laplace's rule of succession."""
+        return (self.kin_edges + 1) / (self.edges + 2)
