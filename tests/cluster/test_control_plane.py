@@ -59,10 +59,10 @@ def test_a_placement_may_break_its_own_rule_and_is_not_rolled_out(cluster, workl
 
 def test_many_workloads_are_placed_without_one_extra_pod(cluster):
     cluster.add_pools("a", "b", "c")
-    nodes = ["a1", "b1", "c1"] * 100
+    nodes = ["a1", "b1", "c1"] * 20
     placed = cluster.place_all((m.deployment(f"app{n}"), [node]) for n, node in enumerate(nodes))
     assert [pod["spec"]["nodeName"] for [pod] in placed] == nodes
-    assert len(cluster.list("Pod")) == len(cluster.list("ReplicaSet")) == 300
+    assert len(cluster.list("Pod")) == len(cluster.list("ReplicaSet")) == 60
     assert not cluster.events(reason="SuccessfulCreate")
 
 

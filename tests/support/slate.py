@@ -2,13 +2,15 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from itertools import compress
 
 from deploy.local.client import ALL, ApiError
 from deploy.local.waiting import wait_for
 
 # CRDs stay, because the API server delays each creation of a kind that is under five seconds old by two seconds.
 KEPT = {"CustomResourceDefinition", "APIService", "Namespace"}
-WEBHOOKS = ["MutatingWebhookConfiguration", "ValidatingWebhookConfiguration"]
+# What could refuse a deletion, then what would replace a deleted pod.
+FIRST = ["MutatingWebhookConfiguration", "ValidatingWebhookConfiguration", "Deployment", "StatefulSet", "ReplicaSet"]
 
 
 class Slate:
@@ -20,27 +22,29 @@ class Slate:
         self._original = {key for kind in [*self._kinds(), "Namespace"] for key in self._new(kind)}
 
     def wipe(self):
-        for kind in WEBHOOKS:
+        for kind in FIRST:
             self._sweep(kind)
-        # Nothing can be created in a terminating namespace, so controllers cannot replace what is removed.
+        # A live namespace gets its default account back, so accounts wait until it is terminating.
+        self._empty([kind for kind in self._kinds() if kind != "ServiceAccount"])
+        # The namespace controller starts five seconds after a deletion, and once at work would go on to empty a new
+        # namespace of the same name. So namespaces are deleted only now, when there is next to nothing left to do.
         namespaces = [name for _, _, name in self._new("Namespace")]
         for name in namespaces:
             with _unless_gone_or_changed():
                 self._client.delete("Namespace", name)
-        kinds = self._kinds()
+        self._empty(["ServiceAccount", "ReplicaSet", "Pod", "Event"])
+        for name in namespaces:
+            wait_for(lambda name=name: self._finalize(name), f"namespace {name} to go")
 
+    def _empty(self, kinds):
         def swept():
             with ThreadPoolExecutor(4) as threads:
-                found = [
-                    kind for kind, any_left in zip(kinds, threads.map(self._sweep, kinds), strict=True) if any_left
-                ]
-            kinds[:] = {*found, "Pod", "ReplicaSet"} - {"Event"}
+                found = list(compress(kinds, threads.map(self._sweep, kinds)))
+            kinds[:] = {*found, "ReplicaSet", "Pod"} - {"Event"}
             assert not found, f"still there: {found}"
             return True
 
         wait_for(swept, "the cluster to be empty", timeout=300)
-        for name in namespaces:
-            wait_for(lambda name=name: self._finalize(name), f"namespace {name} to go")
 
     def _kinds(self):
         resources = self._client.resources()
