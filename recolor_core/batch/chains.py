@@ -7,7 +7,7 @@ and displacing the vertex's partners there turns one cover into another.
 import random
 from bisect import bisect_left, insort
 from collections.abc import Callable, Iterable, Iterator
-from itertools import chain, islice
+from itertools import chain, groupby, islice, product
 from typing import NamedTuple
 
 from recolor_core.batch.mobility import Mobility
@@ -16,9 +16,11 @@ from recolor_core.batch.view import SLACK, UNLIMITED, Place
 from recolor_core.instance import Bin, Color, Vertex
 
 _DEPTH = 40
+_STEPS, _FEWEST_STEPS, _FAILURES = 2000, 50, 1000
+"""A step looks at one place. After this many failures in all, only places that displace nobody are tried."""
 _RIVALS = 4
 """The most rivals that one vertex may displace."""
-_COLORS, _BINS, _CANDIDATES, _VARIANTS = 64, 16, 64, 3
+_COLORS, _BINS, _CANDIDATES, _VARIANTS = 24, 8, 32, 3
 """How many colors, bins of a color, vertices of a bin, and ways to clear it one link of a chain considers."""
 
 
@@ -31,21 +33,40 @@ class _Option(NamedTuple):
 class Placer:
     def __init__(self, state: State, mobility: Mobility, source: random.Random) -> None:
         self.state, self.view, self._mobility = state, state.view, mobility
+        self._tolerated: dict[Color, int] = {}
         colors = source.sample(self.view.colors, len(self.view.colors))
         self._ranks = {color: self._rank(color, position) for position, color in enumerate(colors)}
         self._ranking = sorted(self._ranks.values())
         self._seen: set[Vertex] = set()
-        self._steps, self._strict = 0, True
-        self._ceiling = 0
+        self._steps, self._strict, self._failures = 0.0, True, 0
+        self._ceiling = state.score()
 
-    def place(self, vertex: Vertex, *, extra: int, strict: bool, steps: int = 200) -> bool:
+    def place(self, vertex: Vertex, *, extra: int, strict: bool) -> bool:
         """Set a lifted vertex down, raising the price by `extra` at most. If that fails, nothing has changed.
 
-        A `strict` search makes no new soft pair and adds to no overload.
+        A `strict` search makes no new soft pair and adds to no overload. Searches get shorter as they keep failing.
         """
-        self._seen, self._steps, self._strict = {vertex}, steps, strict
-        self._ceiling = self.state.score().price + extra
-        return self._place(vertex, 0)
+        state = self.state
+        self._seen, self._strict = {vertex}, strict
+        self._steps = max(_STEPS >> self._failures // 8, _FEWEST_STEPS) if self._failures < _FAILURES else 0
+        self._ceiling = state.score()._replace(price=state.score().price + extra)
+        self._tolerated = {color: state.overload(color) for color in self.view.excess}
+        placed = self._place(vertex, 0)
+        self._tolerated = {}
+        if not placed:
+            self.note_failure()
+        return placed
+
+    def note_failure(self) -> None:
+        self._failures += 1
+
+    def settle(self, vertex: Vertex, *, strict: bool) -> bool:
+        """Set a lifted vertex down where it displaces nobody, if there is such a place."""
+        place = self._direct(vertex, strict=strict)
+        if place:
+            self.state.put(vertex, place)
+            self.rerank((place.color, self.view.color(vertex)))
+        return place is not None
 
     def colors(self) -> Iterator[Color]:
         """The roomiest first, as last ranked."""
@@ -59,12 +80,13 @@ class Placer:
                 self._ranks[color] = self._rank(color, old[2])
                 insort(self._ranking, self._ranks[color])
 
-    def direct(self, vertex: Vertex, *, strict: bool) -> Place | None:
+    def _direct(self, vertex: Vertex, *, strict: bool) -> Place | None:
         """The place for a lifted vertex that displaces nobody and does the least harm."""
         state, view = self.state, self.view
         home, weight = view.color(vertex), view.weight(vertex)
         harmful: list[tuple[tuple[int, int], Color]] = []
         for color in self.colors():
+            self._steps -= 1 / 16
             if color != home and weight <= state.free(color) and not state.blocked(vertex, color):
                 harm = self._overloading(color, weight), state.friction(vertex, color)
                 if any(harm):
@@ -82,12 +104,13 @@ class Placer:
         return -free, view.load(color) + state.gain[color], position, color
 
     def _overloading(self, color: Color, weight: int) -> int:
-        return max(0, weight - self._headroom(color, strict=True))
+        return max(0, weight - max(0, self._headroom(color, strict=True)))
 
     def _headroom(self, color: Color, *, strict: bool) -> int:
         state = self.state
         if strict and color in self.view.excess:
-            return min(state.free(color), SLACK - self.view.excess[color] - state.gain[color])
+            spare = SLACK + self._tolerated.get(color, 0) - self.view.excess[color] - state.gain[color]
+            return min(state.free(color), spare)
         return state.free(color)
 
     def _roomy(self, vertex: Vertex, color: Color) -> Place | None:
@@ -102,22 +125,18 @@ class Placer:
         return None if best is None else Place(color, best)
 
     def _place(self, vertex: Vertex, depth: int) -> bool:
-        state = self.state
-        if state.score().price <= self._ceiling and (place := self.direct(vertex, strict=self._strict)):
-            state.put(vertex, place)
-            self.rerank((place.color, self.view.color(vertex)))
+        if self.settle(vertex, strict=self._strict):
             return True
         if depth >= _DEPTH or self._steps <= 0 or self.view.budget.expired():
             return False
-        self._steps -= 1
-        options = sorted(self._options(vertex, depth), key=lambda option: (option.extra, len(option.displaced)))
-        # Looking one link ahead first keeps a long or dear chain from hiding a short one.
-        for next_depth in (_DEPTH, depth + 1):
-            for option in options:
-                if self._seen.isdisjoint(option.displaced) and self._follow(vertex, option, next_depth):
-                    return True
+        options = sorted(self._options(vertex), key=lambda option: (option.extra, len(option.displaced)))
+        # Looking just one link ahead first keeps a long chain from hiding a short one of the same price.
+        for _, equals in groupby(options, key=lambda option: option.extra):
+            for next_depth, option in product((_DEPTH, depth + 1), equals):
                 if self._steps <= 0 and next_depth < _DEPTH:
                     break
+                if self._seen.isdisjoint(option.displaced) and self._follow(vertex, option, next_depth):
+                    return True
         return False
 
     def _follow(self, vertex: Vertex, option: _Option, depth: int) -> bool:
@@ -127,24 +146,25 @@ class Placer:
         for other in option.displaced:
             state.put(other, None)
         state.put(vertex, option.place)
-        if all(self._place(other, depth) for other in option.displaced):
+        self._steps -= 1
+        if state.score().hard <= self._ceiling.hard and all(self._place(other, depth) for other in option.displaced):
             return True
         state.undo(mark)
         return False
 
-    def _options(self, vertex: Vertex, depth: int) -> Iterator[_Option]:
+    def _options(self, vertex: Vertex) -> Iterator[_Option]:
         state, view = self.state, self.view
-        home, allowance = view.home(vertex), self._ceiling - state.score().price
-        # The colors that this chain has left have room for its end, wherever they rank.
-        vacated = (view.color(other) for other in reversed(state.moved))
-        colors = dict.fromkeys(chain([home.color], islice(vacated, 4), islice(self.colors(), _COLORS)))
-        for color in colors:
+        home, allowance = view.home(vertex), self._ceiling.price - state.score().price
+        allowed = (color for color in self.colors() if color != home.color and view.bins(vertex, color))
+        for color in (home.color, *islice(allowed, _COLORS)):
+            self._steps -= 1
             refund = view.price(vertex) if color == home.color else 0
-            rivals = self._rivals(vertex, color) if color in self._ranks or refund else None
+            rivals = self._rivals(vertex, color)
             if rivals is None or self._price(rivals) - refund > allowance:
                 continue
             for bin in [home.bin] if refund else self._bins(vertex, color):
                 place = Place(color, bin)
+                self._steps -= 1
                 for displaced in self._clearings(vertex, place, rivals, paid=allowance + refund > 0):
                     if (extra := self._price(displaced) - refund) <= allowance:
                         yield _Option(extra, place, displaced)
@@ -157,7 +177,7 @@ class Placer:
             return sum(max(0, 1 - self.state.room(bin, name) / amount) for name, amount in size.items() if amount)
 
         taken = {place.bin for v in self.state.arrivals[color] if (place := self.state.moved[v])}
-        bins = islice(self.view.bins(vertex, color), 8 * _BINS if size else 1)
+        bins = islice(self.view.bins(vertex, color), 16 * _BINS if size else 1)
         return sorted(bins, key=lambda bin: (lack(bin), bin not in taken))[:_BINS]
 
     def _rivals(self, vertex: Vertex, color: Color) -> list[Vertex] | None:

@@ -25,7 +25,10 @@ class _Stock:
 
 
 class Mobility:
-    """Each test trusts only the ones before it: pins, then allowed colors and crowded cliques, then rivals and room."""
+    """Each test trusts only the ones before it: pins, then allowed colors and crowded cliques, then rivals and room.
+
+    Once time is up, a vertex that is not pinned is taken to be mobile, which proves nothing.
+    """
 
     def __init__(self, view: View) -> None:
         self._view = view
@@ -70,10 +73,23 @@ class Mobility:
             for bin in view.bins(vertex, color)
         )
 
+    def receives(self, side: Side, color: Color) -> bool:
+        """Whether some member of the side might be recolored to the color."""
+        view = self._view
+
+        def takes(vertex: Vertex) -> bool:
+            rivals = (rival for each in view.hard_sides(vertex) for rival in each.opposite.at(color))
+            return not view.pinned(vertex) and bool(view.bins(vertex, color)) and not any(map(view.pinned, rivals))
+
+        others = (vertex for home, pile in side.group.items() if home != color for vertex in pile)
+        return any(view.budget.expired() or takes(vertex) for vertex in others)
+
     def _cause(self, vertex: Vertex) -> Cause | None:
         """Why the vertex cannot be recolored, if that can be shown."""
         if self._view.pinned(vertex):
             return Cause.PINNED
+        if self._view.budget.expired():
+            return None
         cause = Cause.NO_COLOR
         for color in () if self._tied(vertex) else self.open_colors(vertex):
             if self._view.budget.expired() or self.could_fit(vertex, color):
@@ -90,6 +106,8 @@ class Mobility:
         view = self._view
         if view.pinned(vertex):
             return True
+        if view.budget.expired():
+            return False
         home = view.color(vertex)
         for side in view.hard_sides(vertex):
             if side.opposite is side and len(side.at(home)) > 1 and not self.vacancies(side):
@@ -101,22 +119,10 @@ class Mobility:
 
     def _vacancies(self, side: Side) -> Lazy[Color]:
         """The colors that hold no member of a clique, and that some member might take."""
-        view = self._view
-
-        def takes(vertex: Vertex, color: Color) -> bool:
-            rivals = (rival for each in view.hard_sides(vertex) for rival in each.opposite.at(color))
-            return not view.pinned(vertex) and not any(map(view.pinned, rivals)) and bool(view.bins(vertex, color))
-
-        return Lazy(
-            color
-            for color in view.colors
-            if not side.at(color)
-            and any(takes(vertex, color) or view.budget.expired() for pile in side.group.values() for vertex in pile)
-        )
+        return Lazy(color for color in self._view.colors if not side.at(color) and self.receives(side, color))
 
     def _stock(self, vertices: Iterable[Vertex], amount: Callable[[Vertex], int]) -> _Stock:
-        expired = self._view.budget.expired
-        return _Stock(amount(v) for v in vertices if amount(v) and (expired() or self.loose(v)))
+        return _Stock(map(amount, filter(self.loose, vertices)))
 
     def _cheapest(self, vertices: Iterable[Vertex]) -> Lazy[Vertex]:
         """The mobile ones, cheapest first within each sample."""

@@ -1,43 +1,85 @@
-"""The steps of a solve."""
+"""The steps of a solve, each taken only if the one before it fell short of the bound."""
 
 import random
+import sys
 import time
 from collections.abc import Callable
 
+from recolor_core.batch.bounds import Bounds
+from recolor_core.batch.causes import Causes
 from recolor_core.batch.chains import Placer
+from recolor_core.batch.greedy import Greedy
 from recolor_core.batch.mobility import Mobility
+from recolor_core.batch.parts import split
+from recolor_core.batch.relief import Relief
 from recolor_core.batch.state import State
-from recolor_core.batch.view import UNLIMITED, Budget, View
-from recolor_core.cover import cover
-from recolor_core.instance import Clash, Instance, Recoloring
-from recolor_core.solution import Cause, Solution
+from recolor_core.batch.view import COST, Budget, View
+from recolor_core.cover import SCALE, Search
+from recolor_core.instance import Instance, Recoloring
+from recolor_core.solution import Solution
+
+_IMPORT_SECONDS = 0.75
+"""Loading OR-Tools cannot be interrupted, so it is not begun with less time than this."""
 
 
 def solve(
-    instance: Instance, *, time_limit: float = 10.0, seed: int = 0, clock: Callable[[], float] = time.monotonic
+    instance: Instance,
+    *,
+    time_limit: float = 10.0,
+    seed: int = 0,
+    clock: Callable[[], float] = time.monotonic,
+    effort: float = 3.0,
 ) -> Solution:
-    view = View(instance, Budget(time_limit, clock))
+    """Recolorings that leave the fewest hard pairs, then the least overload, the fewest soft pairs, cost, reluctance.
+
+    `effort` limits the exact search, in CP-SAT's deterministic seconds; with 0 there is none. Unless `time_limit`
+    stops the solve first, one seed gives one result.
+
+    >>> from recolor_core.graph import Graph
+    >>> graph = Graph()
+    >>> for color in ("red", "blue"):
+    ...     graph.add_color(color, capacity=2)
+    >>> for vertex, color, cost in (("a", "red", 5), ("b", "red", 1), ("c", "blue", 2), ("d", "blue", 3)):
+    ...     graph.add_vertex(vertex, color, cost=cost)
+    >>> graph.add_edge("a", "b")
+    >>> sorted((each.vertex, each.color) for each in solve(graph).recolorings)
+    [('b', 'blue'), ('c', 'red')]
+    """
+    start = clock()
+    # Proofs of what cannot move get half the time at most, so that some is left to move what can.
+    view = View(instance, Budget(start + time_limit / 2, clock))
+    if not (view.knots or view.excess):
+        return Solution()
     state, mobility = State(view), Mobility(view)
+    bounds = Bounds(state, split(view, mobility, Search(expired=view.budget.expired)), Relief(view, mobility))
+    least_overload = bounds.least_overload()
+    view.budget = Budget(start + time_limit, clock)
+
     placer = Placer(state, mobility, random.Random(seed))
-    clashes = list(instance.clashes())
-    best = cover(clashes, instance.cost, pinned=lambda vertex: not mobility.mobile(vertex))
-    for vertex in (*best.vertices, *view.knot_of, *(v for color in view.excess for v in view.members(color))):
-        useful = any(state.fixes(vertex)) or state.overload(view.color(vertex))
-        if useful and vertex not in state.moved and mobility.mobile(vertex):
-            mark, before = state.mark(), state.score()
-            state.put(vertex, None)
-            if placer.place(vertex, extra=UNLIMITED, strict=False):
-                state.keep_if_better(mark, before)
-            else:
-                state.undo(mark)
-    left = []
-    for clash in clashes:
-        a, b = ([v for v in side if v not in state.moved] for side in (clash.left, clash.right))
-        if a and b and len({*a, *b}) > 1:
-            causes = {mobility.cause(v) or Cause.SEARCH_LIMIT for v in (*a, *b)}
-            left.append((Clash(clash.color, a, b, clash.soft, clash.one_way), max(causes, key=lambda c: c.value)))
-    overloads = tuple((color, Cause.SEARCH_LIMIT) for color in view.excess if state.overload(color))
-    moves = tuple(Recoloring(vertex, *place) for vertex, place in state.moved.items() if place)
-    return Solution(
-        moves, sum(map(instance.cost, state.moved)), 0 if left else best.lower_bound, tuple(left), overloads
-    )
+    greedy = Greedy(placer, mobility, bounds.relief)
+    greedy.place_covers(bounds.parts)
+    if state.score() > bounds.best():
+        greedy.repair(bounds.wanting(soft=False), soft=False)
+        greedy.relieve(least_overload)
+        greedy.repair(bounds.wanting(soft=True), soft=True)
+        greedy.prune()
+        bounds.thorough = state.score().overload > least_overload
+    if effort > 0 and _has_time_for_exact_search(view.budget) and not bounds.met():
+        from recolor_core.batch.refine import Refiner
+
+        Refiner(placer, mobility, bounds, work=effort, seed=seed).run()
+        greedy.prune()
+    return _solution(state, mobility, bounds)
+
+
+def _has_time_for_exact_search(budget: Budget) -> bool:
+    return budget.remaining() > (0 if "ortools.sat.python.cp_model" in sys.modules else _IMPORT_SECONDS)
+
+
+def _solution(state: State, mobility: Mobility, bounds: Bounds) -> Solution:
+    view, causes = state.view, Causes(state, mobility, bounds)
+    recolorings = tuple(Recoloring(vertex, *place) for vertex, place in state.moved.items() if place)
+    cost = sum(map(view.instance.cost, state.moved))
+    bound = bounds.cost_bound(Search(expired=view.budget.expired))
+    lower_bound = cost if bound >= state.score().price // COST else min(cost, bound / SCALE)
+    return Solution(recolorings, cost, lower_bound, tuple(causes.clashes()), tuple(causes.overloads()))

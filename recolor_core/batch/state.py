@@ -21,7 +21,9 @@ class State:
         self._bin_gain: dict[tuple[Bin, str], int] = defaultdict(int)
         self._gone: dict[tuple[Side, Color], int] = defaultdict(int)
         self._came: dict[tuple[Side, Color], dict[Vertex, None]] = defaultdict(dict)
-        self._pairs = [sum(knot.layers[soft].pairs_left(0) for knot in view.knots) for soft in (0, 1)]
+        self.left = {knot: [layer.pairs_left(0) for layer in knot.layers] for knot in view.knots}
+        """The hard and the soft pairs that each knot still has."""
+        self._pairs = [sum(pairs[soft] for pairs in self.left.values()) for soft in (0, 1)]
         self._overload, self._price = sum(view.excess.values()), 0
         self._journal: list[tuple[Vertex, Place | None]] = []
 
@@ -147,4 +149,5 @@ class State:
         if knot := view.knot_of.get(vertex):
             for soft, pairs in enumerate(self.fixes(vertex)):
                 self._pairs[soft] += sign * pairs
+                self.left[knot][soft] += sign * pairs
             self.away[knot] ^= 1 << knot.index[vertex]

@@ -1,6 +1,7 @@
 """The instance as the solver sees it: every answer cached, and every amount a whole number."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache
@@ -30,6 +31,22 @@ class Score(NamedTuple):
 
 def total(scores: Iterable[Score]) -> Score:
     return Score(*map(sum, zip(*scores, strict=True)))
+
+
+def meets(score: Score, bound: Score) -> bool:
+    """Whether the score is as good as the bound, but for rounding and for the number of recolorings."""
+    return level(score, bound) == len(score)
+
+
+def level(score: Score, bound: Score) -> int:
+    """The number of leading fields in which the score is as good as the bound."""
+    good = (
+        score.hard <= bound.hard,
+        score.overload <= bound.overload + SLACK,
+        score.soft <= bound.soft,
+        score.price // RELUCTANCE <= bound.price // RELUCTANCE,
+    )
+    return (*good, False).index(False)
 
 
 class Place(NamedTuple):
@@ -76,38 +93,48 @@ class Lazy(Generic[_T]):
 
 
 class Budget:
-    """The wall clock's limit. Once it has passed, the clock is not read again."""
+    """A limit on the wall clock."""
 
-    def __init__(self, seconds: float, clock: Callable[[], float]) -> None:
-        self._clock, self._deadline, self._over = clock, clock() + seconds, False
+    def __init__(self, deadline: float, clock: Callable[[], float]) -> None:
+        self._deadline, self._clock = deadline, clock
 
     def remaining(self) -> float:
-        left = 0 if self._over else self._deadline - self._clock()
-        self._over = left <= 0
-        return max(0, left)
+        return max(0, self._deadline - self._clock())
 
-    def expired(self) -> bool:
-        return not self.remaining()
+    def expired(self, grace: float = 0) -> bool:
+        return self._clock() >= self._deadline + grace
 
 
 class View:
     def __init__(self, instance: Instance, budget: Budget) -> None:
         self.instance, self.budget = instance, budget
         self.colors = list(instance.colors())
-        self.knots = knots(instance.clashes())
+        self.known = set(self.colors)
+        self.clashes = list(instance.clashes())
+        self.knots = knots(self.clashes)
         self.knot_of = {vertex: knot for knot in self.knots for vertex in knot.vertices}
         self.excess = {color: units(amount) for color, amount in instance.overloads().items() if units(amount) > SLACK}
+        self.has_soft_rules = False
+        """Among the rules seen so far."""
         self.members, self.occupants = cache(instance.members), cache(instance.occupants)
         self.color, self.bin, self.pinned = cache(instance.color), cache(instance.bin), cache(instance.pinned)
         self.size, self.room = cache(instance.size), cache(instance.room)
         self.weight, self.price, self.free = cache(self._weight), cache(self._price), cache(self._free)
         self.load = cache(lambda color: units(instance.load(color)))
-        self.bins, self.sides, self._split = cache(self._bins), cache(self._sides), cache(_split)
+        self.sides, self._split = cache(self._sides), cache(_split)
+        self._bins: dict[Vertex, dict[Color, Iterable[Bin]]] = defaultdict(dict)
         self.hard_sides = cache(lambda vertex: [side for side in self.sides(vertex) if not side.soft])
         self.soft_sides = cache(lambda vertex: [side for side in self.sides(vertex) if side.soft])
 
     def home(self, vertex: Vertex) -> Place:
         return Place(self.color(vertex), self.bin(vertex))
+
+    def bins(self, vertex: Vertex, color: Color) -> Iterable[Bin]:
+        """False if there are none."""
+        known = self._bins[vertex]
+        if color not in known:
+            known[color] = Lazy(self.instance.bins(vertex, color)) or ()
+        return known[color]
 
     def _weight(self, vertex: Vertex) -> int:
         return units(self.instance.weight(vertex))
@@ -123,12 +150,11 @@ class View:
         capacity = self.instance.capacity(color)
         return UNLIMITED if capacity == math.inf else max(0, units(capacity - self.instance.load(color))) + SLACK
 
-    def _bins(self, vertex: Vertex, color: Color) -> Lazy[Bin]:
-        return Lazy(self.instance.bins(vertex, color))
-
     def _sides(self, vertex: Vertex) -> list[Side]:
         color = self.color(vertex)
-        return [side for rule in self.instance.rules(vertex) for side in self._split(rule) if vertex in side.at(color)]
+        sides = [side for rule in self.instance.rules(vertex) for side in self._split(rule) if vertex in side.at(color)]
+        self.has_soft_rules |= any(side.soft for side in sides)
+        return sides
 
 
 def _split(rule: Rule) -> tuple[Side, ...]:
