@@ -75,7 +75,7 @@ class Instance(Protocol):
         """The price of recoloring the vertex; zero or more."""
 
     def reluctance(self, vertex: Vertex) -> int:
-        """0 or 1. Between solutions of equal cost, the one with less reluctance wins."""
+        """From 0 to 7. Between solutions of equal cost, the one with less reluctance wins."""
 
     def pinned(self, vertex: Vertex) -> bool: ...
 

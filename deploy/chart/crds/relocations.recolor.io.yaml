@@ -74,6 +74,9 @@ spec:
                   or Cancelled.
               message:
                 type: string
+              revision:
+                description: Rises with each write, which must name the one before. That shuts out a deposed leader.
+                type: integer
               policy:
                 type: string
               policyUid:
@@ -96,6 +99,7 @@ spec:
                 description: The controller that makes the replacement. Empty for a bare pod, which Recolor recreates.
                 type: string
               workload:
+                description: NAMESPACE/KIND/NAME.
                 type: string
               poolLabel:
                 type: string

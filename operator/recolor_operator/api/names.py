@@ -21,6 +21,9 @@ RELOCATION = "recolor.io/relocation"
 STAMP = "recolor.io/webhook"
 """Put on a Relocation by the webhook, as proof that the API server reaches it."""
 
+OWNER = "recolor.io/owner"
+"""A label on a Relocation: the UID of the controller whose next pod is to be gated."""
+
 GATE = "recolor.io/placement"
 
 POOL_LABELS = (

@@ -121,6 +121,10 @@ class PolicySpec(Schema):
     )
     """How long a replacement may stay unscheduled before it is tried elsewhere."""
 
+    @property
+    def landing_seconds(self) -> float:
+        return units.seconds(self.landing_timeout)
+
 
 class Condition(Schema):
     type: str

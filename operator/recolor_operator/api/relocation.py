@@ -23,6 +23,10 @@ class Phase(StrEnum):
     def ended(self) -> bool:
         return self in (Phase.SUCCEEDED, Phase.FAILED, Phase.CANCELLED)
 
+    @property
+    def expects_replacement(self) -> bool:
+        return self in (Phase.EVICTING, Phase.REPLACING)
+
 
 class PodReference(Schema):
     namespace: str
@@ -62,6 +66,8 @@ class RelocationStatus(Schema):
     phase: Phase
     """Planned (waits its turn in a cycle), Evicting, Replacing, Landing, then Succeeded, Failed or Cancelled."""
     message: str = ""
+    revision: int = 0
+    """Rises with each write, which must name the one before. That shuts out a deposed leader."""
     policy: str
     policy_uid: str = ""
     pod: PodReference
@@ -69,6 +75,7 @@ class RelocationStatus(Schema):
     owner_uid: str = ""
     """The controller that makes the replacement. Empty for a bare pod, which Recolor recreates."""
     workload: str
+    """NAMESPACE/KIND/NAME."""
     pool_label: str
     source: str = Field(alias="from")
     target: str = Field(alias="to")

@@ -68,16 +68,17 @@ class Fit:
             for rival in self._layout.rivals(self._key, rule, self._scope.label, pool):
                 return Refusal(Obstacle.RIVAL, f"holds {self._name(rival)}, against {rule.spec}")
         limit, amount = self._scope.limit(pool), self._scope.amount(self._member.pod)
-        if limit is not None and amount and self._layout.governed_amount(self._scope, pool) + amount > limit:
+        arriving = 0 if self._layout.domain(self._key, self._scope.label) == pool else amount
+        if limit is not None and amount and self._layout.governed_amount(self._scope, pool) + arriving > limit:
             return Refusal(Obstacle.ROOM, f"would pass its limit of {self._scope.capacity(pool):g}")
         return None
 
     def node_refusal(self, name: str) -> Refusal | None:
         if message := self.constraint(name):
             return Refusal(Obstacle.CONSTRAINT, message)
-        free = self._layout.free(name)
+        free, here = self._layout.free(name), self._layout.node(self._key) == name
         for resource, amount in self._needs.requests.items():
-            if amount > free.get(resource, 0):
+            if (0 if here else amount) > free.get(resource, 0):
                 wanted = "a free pod slot" if resource == "pods" else f"enough free {resource}"
                 return Refusal(Obstacle.ROOM, f"no node has {wanted}")
         return None

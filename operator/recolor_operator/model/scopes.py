@@ -24,7 +24,7 @@ class Scopes:
         self.cluster = cluster
         self.by_name: Mapping[str, Scope] = {}
         """In order of precedence."""
-        self._exempt = {"kube-system", own_namespace}
+        self.exempt = {"kube-system", own_namespace}
         self._detected = ""
         self._node_revision = -1
         self._contenders: dict[str, list[tuple[Scope, Selector]]] = {}
@@ -40,14 +40,16 @@ class Scopes:
 
     def contenders(self, namespace: str) -> list[tuple[Scope, Selector]]:
         """The policies that select a namespace, each with its pod selector, in order of precedence."""
-        if namespace not in self._contenders:
+        # The webhook asks while `refresh` runs in another thread. An outdated answer goes into the outdated cache.
+        known = self._contenders
+        if (found := known.get(namespace)) is None:
             labels = self.cluster.namespace_labels(namespace)
-            self._contenders[namespace] = [
+            found = known[namespace] = [
                 (scope, scope.spec.pod_selector.selector())
                 for scope in self
-                if namespace not in self._exempt and scope.spec.namespace_selector.selector().matches(labels)
+                if namespace not in self.exempt and scope.spec.namespace_selector.selector().matches(labels)
             ]
-        return self._contenders[namespace]
+        return found
 
     def losses(self, scope: Scope) -> Counter[str]:
         """How many of the pods that a policy selects are governed by each other policy."""

@@ -69,7 +69,8 @@ class PoolInstance:
         return self.scope.cost(self._members[vertex])
 
     def reluctance(self, vertex: core.Vertex) -> int:
-        return 0 if self.pins.has_ready_sibling(vertex) else 1
+        """A pod with Ready siblings goes first. Then one that others shun, since more of them may come."""
+        return 4 * (not self.pins.has_ready_sibling(vertex)) + (vertex not in self._shunned)
 
     def pinned(self, vertex: core.Vertex) -> bool:
         return self.pins.first(vertex) is not None
@@ -111,6 +112,10 @@ class PoolInstance:
     @cached_property
     def _pools(self) -> list[str]:
         return sorted(self.scope.pools)
+
+    @cached_property
+    def _shunned(self) -> set[Key]:
+        return {key for conflict in self.conflicts for key in conflict.targets}
 
     @cached_property
     def _in_hard_conflict(self) -> set[Key]:

@@ -51,6 +51,8 @@ class NoCredentials(Exception):
 
 class ApiError(Exception):
     def __init__(self, status: int, message: str) -> None:
+        # A refused pod update goes on to quote the pod's spec, environment and all.
+        message = message.partition("\n")[0][:300]
         super().__init__(f"{message} (HTTP {status})" if status else message)
         self.status = status
         """Zero if there was no answer, in which case a write may or may not have been made."""

@@ -1,0 +1,128 @@
+"""The Relocations: the only memory of moves that outlives a leader."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from recolor_operator.api import names
+from recolor_operator.api.policy import PolicyStatus
+from recolor_operator.api.relocation import Charge, RelocationSpec, RelocationStatus
+from recolor_operator.model.records import Key, Pod
+from recolor_operator.runtime.kube import ApiError, Body, Kube
+from recolor_operator.runtime.mirror import Mirror, StoredRelocation, stored_relocation
+
+
+class WebhookUnreachable(Exception):
+    """A Relocation came back without the webhook's stamp."""
+
+
+@dataclass(slots=True, eq=False)
+class Relocation:
+    key: Key
+    uid: str
+    status: RelocationStatus
+    stored: bool = True
+    """False once somebody has deleted it. The leader then finishes the move from memory."""
+    template: Pod | None = None
+    """The last that was seen of the pod or its replacement."""
+    timer: tuple[str, float] = ("", 0)
+    """What is being waited for, and since when. A new leader starts the wait afresh."""
+    stamped_at: float = 0
+    retry_at: float = 0
+
+    @property
+    def name(self) -> str:
+        return self.key.partition("/")[2]
+
+    def waited(self, what: str, now: float) -> float:
+        if self.timer[0] != what:
+            self.timer = what, now
+        return now - self.timer[1]
+
+
+class Ledger:
+    def __init__(self, api: Kube, mirror: Mirror) -> None:
+        self._api, self._mirror = api, mirror
+        self.relocations: dict[str, Relocation] = {}
+        """By UID."""
+        self.objects: dict[Key, StoredRelocation] = {}
+        """All that exist, ours or not."""
+        self.unconfirmed: set[str] = set()
+        """Relocations whose last write may or may not have been made."""
+
+    def follow(self, key: Key, stored: StoredRelocation | None) -> None:
+        before = self.objects.pop(key, None)
+        if before and before.uid in self.relocations and not (stored and stored.uid == before.uid):
+            self.relocations[before.uid].stored = False
+        if stored:
+            self.objects[key] = stored
+            if stored.status:
+                known = self.relocations.setdefault(stored.uid, Relocation(key, stored.uid, stored.status))
+                if stored.status.revision > known.status.revision:
+                    known.status = stored.status
+                    self.unconfirmed.discard(known.uid)
+
+    def forget_deleted(self) -> None:
+        """Another leader may have taken them further, with no way to tell us."""
+        self.relocations = {uid: each for uid, each in self.relocations.items() if each.stored}
+        self.unconfirmed.clear()
+
+    def statuses(self) -> list[RelocationStatus]:
+        return [relocation.status for relocation in self.relocations.values()]
+
+    def open(self) -> list[Relocation]:
+        return [relocation for relocation in self.relocations.values() if not relocation.status.phase.ended]
+
+    def expects(self, owner_uid: str) -> bool:
+        """Whether this controller's next pod is a replacement."""
+        return any(move.owner_uid == owner_uid and move.phase.expects_replacement for move in self.statuses())
+
+    def uncounted(self, policy_uid: str, counted: PolicyStatus) -> list[Charge]:
+        """The charges that the policy's status does not include yet."""
+        charges = (charge for move in self.statuses() if move.policy_uid == policy_uid for charge in move.charges)
+        return [charge for charge in charges if charge.serial > counted.last_charge]
+
+    async def probe(self, namespace: str) -> bool:
+        """Whether the API server reaches the webhook. Nothing is stored."""
+        body = {"kind": "Relocation", "metadata": {"generateName": "probe-", "namespace": namespace}}
+        return _stamped(await self._api.create(body, dry_run=True))
+
+    async def create(self, status: RelocationStatus, *, needs_webhook: bool = True) -> Relocation:
+        spec = RelocationSpec(
+            pod=status.pod.name, source=status.source, target=status.target, cost=status.cost, reason=status.reason
+        )
+        metadata = {
+            "generateName": f"{status.pod.name[:56].rstrip('.-')}-",
+            "namespace": status.pod.namespace,
+            "labels": {names.OWNER: status.owner_uid},
+        }
+        body = await self._api.create({"kind": "Relocation", "metadata": metadata, "spec": spec.wire()})
+        key, uid = stored_relocation(body)[:2]
+        if needs_webhook and not _stamped(body):
+            await self._api.delete("Relocation", key)
+            raise WebhookUnreachable
+        await self._write(key, status, {"/metadata/uid": uid})
+        return self.relocations.setdefault(uid, Relocation(key, uid, status))
+
+    async def save(self, relocation: Relocation, **changes: Any) -> None:
+        before = relocation.status
+        after = before.model_copy(update={**changes, "revision": before.revision + 1})
+        if relocation.stored:
+            self.unconfirmed.add(relocation.uid)
+            try:
+                tests = {"/metadata/uid": relocation.uid, "/status/revision": before.revision}
+                await self._write(relocation.key, after, tests)
+            except ApiError as error:
+                if error.status != 404:
+                    raise
+                relocation.stored = False
+        self.unconfirmed.discard(relocation.uid)
+        relocation.status = after
+
+    async def _write(self, key: Key, status: RelocationStatus, tests: dict[str, object]) -> None:
+        patch: list[Body] = [{"op": "test", "path": path, "value": value} for path, value in tests.items()]
+        patch.append({"op": "add", "path": "/status", "value": status.wire()})
+        self._mirror.observe("Relocation", await self._api.patch("Relocation", key, patch, subresource="status"))
+
+
+def _stamped(body: Body) -> bool:
+    return names.STAMP in (body["metadata"].get("annotations") or ())

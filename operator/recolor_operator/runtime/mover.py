@@ -1,0 +1,148 @@
+"""Starts the steps of a plan, and takes each move in flight as far as it can go."""
+
+import uuid
+
+from recolor_operator.api.relocation import Cycle, Phase, RelocationStatus
+from recolor_operator.model.layout import Layout
+from recolor_operator.model.pins import Pins
+from recolor_operator.model.scope import Scope
+from recolor_operator.planning import recheck
+from recolor_operator.planning.pacing import Pacing
+from recolor_operator.planning.plan import Step
+from recolor_operator.runtime import logs
+from recolor_operator.runtime.agenda import Agenda
+from recolor_operator.runtime.evictor import Evictor
+from recolor_operator.runtime.journal import Journal, reference
+from recolor_operator.runtime.kube import ApiError
+from recolor_operator.runtime.landing import Landing
+from recolor_operator.runtime.ledger import Relocation, WebhookUnreachable
+from recolor_operator.runtime.state import State
+
+_RETRY = 1.0
+_STEPS_TRIED = 50
+_AWAITED = 50
+
+
+class Mover:
+    def __init__(self, state: State, journal: Journal) -> None:
+        self._state, self._journal = state, journal
+        self._evictor, landing = Evictor(state, journal), Landing(state, journal)
+        self._phases = {
+            Phase.PLANNED: self._evictor.advance,
+            Phase.EVICTING: self._evictor.advance,
+            Phase.REPLACING: landing.find_replacement,
+            Phase.LANDING: landing.land,
+        }
+
+    async def advance_all(self) -> None:
+        """One move's trouble never holds up another."""
+        state = self._state
+        for relocation in sorted(state.ledger.open(), key=_turn):
+            if state.in_charge and state.clock() >= relocation.retry_at:
+                try:
+                    await self._advance(relocation)
+                except ApiError as error:
+                    logs.warning("a move is held up", relocation=relocation.key, cause=str(error))
+                    relocation.retry_at = state.clock() + _RETRY
+                    if error.status == 0:
+                        raise
+                except Exception:
+                    logs.exception("a move is held up", relocation=relocation.key)
+                    relocation.retry_at = state.clock() + _RETRY
+
+    async def start_next(self, agenda: Agenda) -> Step | None:
+        """Start the first step that has room and that the budgets allow, if there is one."""
+        state, scope = self._state, agenda.scope
+        if not (found := self._next_step(agenda)):
+            return None
+        step, nodes = found
+        if agenda.past_its_time(state.clock()):
+            agenda.spoil()
+            return None
+        drafts = self._drafts(scope, step, nodes)
+        changed = await state.read_afresh(each for draft in drafts for each in self._evictor.evidence(draft))
+        if changed or state.scopes.by_name.get(scope.policy.name) is not scope or self._next_step(agenda) != found:
+            state.woken.set()
+            return None
+        try:
+            relocations = [await state.ledger.create(draft) for draft in drafts]
+        except WebhookUnreachable:
+            state.webhook_reachable = False
+            return None
+        before = scope.revision
+        await state.keep_promises()
+        agenda.started(step, revision_before=before)
+        relocations[0].stamped_at = state.clock()
+        await self._evictor.evict(relocations[0])
+        return step
+
+    async def _advance(self, relocation: Relocation) -> None:
+        state = self._state
+        if relocation.uid in state.ledger.unconfirmed:
+            await state.read_afresh([("Relocation", relocation.key)])
+            state.ledger.unconfirmed.discard(relocation.uid)
+        while (phase := relocation.status.phase) in self._phases:
+            await self._phases[phase](relocation)
+            if relocation.status.phase is phase:
+                return
+            await state.catch_up()
+
+    def _next_step(self, agenda: Agenda) -> tuple[Step, list[str]] | None:
+        state, scope, steps = self._state, agenda.scope, agenda.plan.steps
+        pacing = Pacing(scope, state.ledger.statuses(), state.clock())
+        agenda.waiting_for = (steps and pacing.exhausted()) or ""
+        if not agenda.current or agenda.waiting_for:
+            return None
+        pins, layout, tries = Pins(scope, state.circumstances()), Layout.as_it_stands(state.cluster), 0
+        for step in steps:
+            members = [state.cluster.members.get(move.pod) for move in step.moves]
+            if all(members) and (waiting_for := pacing.step(list(filter(None, members)), step.width)):
+                agenda.waiting_for = agenda.waiting_for or waiting_for
+                if step is not steps[0]:
+                    continue
+            # Making way is pointless if a pod that was to follow can no longer move.
+            vacated = {move.source for move in step.moves if not move.rivals}
+            followers = [move for each in steps for move in each.moves if move.target in vacated] if vacated else []
+            if not all(recheck.still_movable(scope, pins, move) for move in (*step.moves, *followers)):
+                break
+            if not waiting_for and (nodes := recheck.nodes_for(scope, pins, layout, step)):
+                return step, nodes
+            # A later step may need an earlier one, or a pod that is still terminating. The first needs no other.
+            if step is steps[0] and not recheck.nodes_for(scope, pins, Layout(state.cluster), step):
+                break
+            if (tries := tries + 1) >= _STEPS_TRIED:
+                return None
+        else:
+            return None
+        agenda.spoil()
+        return None
+
+    def _drafts(self, scope: Scope, step: Step, nodes: list[str]) -> list[RelocationStatus]:
+        """A cycle is written down whole before it is opened, so that a new leader can close it."""
+        cluster, cycle_id = self._state.cluster, uuid.uuid4().hex[:12]
+        drafts = []
+        for position, (move, node) in enumerate(zip(step.moves, nodes, strict=True)):
+            cycle = Cycle(id=cycle_id, position=position, size=len(nodes), width=step.width) if len(nodes) > 1 else None
+            ahead = [other.pod for other in step.moves if other.source == move.target][-_AWAITED:]
+            drafts.append(
+                self._journal.draft(
+                    scope,
+                    cluster.members[move.pod],
+                    phase=Phase.PLANNED if cycle else Phase.EVICTING,
+                    source=move.source,
+                    target=move.target,
+                    node=node,
+                    cost=move.cost,
+                    reason=move.reason,
+                    rivals=tuple(reference(cluster.pods[key]) for key in move.rivals if key in cluster.pods),
+                    waits_for=tuple(reference(cluster.pods[key]) for key in ahead),
+                    cycle=cycle,
+                )
+            )
+        return drafts
+
+
+def _turn(relocation: Relocation) -> tuple[bool, int]:
+    """Moves under way first, since their ends free the budget; then each cycle in its order."""
+    move = relocation.status
+    return move.phase is Phase.PLANNED, move.cycle.position if move.cycle else 0

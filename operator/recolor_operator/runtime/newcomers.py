@@ -1,0 +1,130 @@
+"""Gated pods that replace nothing: steered at no cost, and set free again if that leaves them without a node."""
+
+import asyncio
+
+from recolor_operator.api import names
+from recolor_operator.api.relocation import Phase
+from recolor_operator.model import narrowing
+from recolor_operator.model.cluster import Promise, stand_in
+from recolor_operator.model.layout import Layout
+from recolor_operator.model.pins import Circumstances, Pins, workload_id
+from recolor_operator.model.records import Pod
+from recolor_operator.planning import steering
+from recolor_operator.runtime import gates, logs
+from recolor_operator.runtime.journal import DEFAULT_LANDING_TIMEOUT, Journal
+from recolor_operator.runtime.kube import ApiError
+from recolor_operator.runtime.state import State
+
+_PER_PASS = 200
+
+
+class Newcomers:
+    def __init__(self, state: State, journal: Journal) -> None:
+        self._state, self._journal = state, journal
+        self._since: dict[tuple[str, tuple[str, ...]], float] = {}
+        """When each pod of ours was first seen with its present gates."""
+
+    @property
+    def waiting(self) -> bool:
+        return bool(self._since)
+
+    async def attend(self) -> None:
+        state, now = self._state, self._state.clock()
+        moves = [relocation.status for relocation in state.ledger.open()]
+        claimed = {pod.uid for move in moves for pod in (move.successor, move.victim) if pod}
+        expecting = {move.owner_uid or move.pod.key for move in moves if move.phase.expects_replacement}
+        pods = [
+            pod
+            for pod in map(state.cluster.pods.__getitem__, state.cluster.unbound)
+            if (names.GATE in pod.gates or names.STEERED in pod.annotations or pod.key in state.newcomers)
+            and pod.uid not in claimed
+        ]
+        self._since = {(pod.uid, pod.gates): self._since.get((pod.uid, pod.gates), now) for pod in pods}
+        gated = [pod for pod in pods if names.GATE in pod.gates]
+        await self._steer(
+            [pod for pod in gated if (pod.owner.uid if pod.owner else pod.key) not in expecting][:_PER_PASS]
+        )
+        if not state.audit.doubt:
+            for pod in pods:
+                if not pod.gates:
+                    await self._rescue(pod, now - self._since[pod.uid, pod.gates])
+
+    async def _steer(self, pods: list[Pod]) -> None:
+        layout, turns = Layout(self._state.cluster), asyncio.Semaphore(gates.AT_ONCE)
+        choices = []
+        for pod in pods:
+            choices.append(self._choose(layout, pod))
+            await asyncio.sleep(0)
+
+        async def release(pod: Pod, choice: gates.Steering) -> None:
+            async with turns:
+                await self._release(pod, choice)
+
+        await asyncio.gather(*map(release, pods, choices))
+
+    def _choose(self, layout: Layout, pod: Pod) -> gates.Steering:
+        state = self._state
+        scope = state.scopes.governor(pod)
+        if state.audit.doubt or not (scope and steering.concerns(scope, pod)):
+            return gates.Steering()
+        if before := state.newcomers.pop(pod.key, None):
+            # Its last release failed. The room that was set aside then would now be in its own way.
+            layout.move(stand_in(before.pod), None)
+        found = steering.destination(scope, layout, pod.key)
+        if found is None:
+            self._journal.event(pod, "NotSteered", "No pool fits its rules and limits, so the scheduler decides")
+            return gates.Steering()
+        layout.move(pod.key, found.node)
+        state.newcomers[pod.key] = Promise(pod, found.node, leaves=False)
+        return (
+            gates.Steering(required=found.narrowing)
+            if self._evictable(pod)
+            else gates.Steering(preferred=found.narrowing)
+        )
+
+    def _evictable(self, pod: Pod) -> bool:
+        """Whether a wrong choice could be undone by evicting the pod before it runs."""
+        state = self._state
+        scope = state.scopes.governor(pod)
+        if pod.owner is None or pod.owner.kind == "Job" or pod.namespace in state.scopes.exempt:
+            return False
+        pins = Pins(scope, Circumstances(state.clock())).by_nature(state.cluster.members[pod.key]) if scope else ()
+        return not any(pins)
+
+    async def _release(self, pod: Pod, choice: gates.Steering) -> None:
+        state = self._state
+        try:
+            if body := await gates.release(state.api, pod.key, pod.uid, choice):
+                state.mirror.observe("Pod", body)
+        except ApiError as error:
+            logs.warning("cannot release a gate", pod=pod.key, cause=str(error))
+            return
+        scope, chosen = state.scopes.governor(pod), choice.required or choice.preferred
+        if scope:
+            state.metrics.released(scope.policy.name, state.clock() - self._since[pod.uid, pod.gates])
+        logs.info("steered a new pod" if chosen else "released a new pod", pod=pod.key, to=narrowing.mark(chosen))
+        if chosen:
+            self._journal.event(pod, "Steered", f"Steered to pool {chosen[0][1]}, which fits its rules and limits")
+
+    async def _rescue(self, pod: Pod, waited: float) -> None:
+        """It becomes the victim of a move of its own, which costs nothing: the pod never ran."""
+        state = self._state
+        scope = state.scopes.governor(pod)
+        if waited <= (scope.spec.landing_seconds if scope else DEFAULT_LANDING_TIMEOUT):
+            return
+        state.newcomers.pop(pod.key, None)
+        ours, member = narrowing.from_mark(pod.annotations.get(names.STEERED, "")), state.cluster.members[pod.key]
+        if not ours or not self._evictable(pod) or workload_id(member) in state.circumstances().holds:
+            return
+        pool = ours[0][1]
+        status = self._journal.draft(
+            scope,
+            member,
+            phase=Phase.EVICTING,
+            source=pool,
+            target="",
+            cost=0,
+            tried=(pool,),
+            reason=f"was steered to pool {pool} as a new pod, and found no node there",
+        )
+        await state.ledger.create(status, needs_webhook=False)

@@ -1,0 +1,111 @@
+"""The kopf handlers. Each only passes an event on to the mirror.
+
+kopf runs in a thread and an event loop of its own, because it cancels every task of its loop when it stops, and it
+stops on a long outage or a rejected token. Here that costs a restart of the watches, and never the webhook.
+"""
+
+import asyncio
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import kopf
+
+from recolor_operator.runtime import kube, logs
+from recolor_operator.runtime.mirror import WATCHED, Mirror
+from recolor_operator.runtime.settings import Settings
+
+_RESTART_DELAY = 1.0
+
+
+class _NoDiffBase(kopf.DiffBaseStorage):
+    """kopf would otherwise copy and compare every object, for handlers that we do not have."""
+
+    def build(self, **_: Any) -> kopf.BodyEssence:
+        return {}
+
+    def fetch(self, **_: Any) -> None:
+        return None
+
+    def store(self, **_: Any) -> None:
+        return None
+
+
+class Watches:
+    def __init__(self, settings: Settings, mirror: Mirror, listing: Callable[[str], None]) -> None:
+        """`listing` is told of each object that comes from a list, not from a watch."""
+        self._settings, self._mirror, self._listing = settings, mirror, listing
+        self._stop = threading.Event()
+
+    def restart(self) -> None:
+        self._stop.set()
+
+    async def run(self) -> None:
+        while True:
+            stop = self._stop = threading.Event()
+            thread = threading.Thread(target=self._serve, args=(stop,), name="kopf", daemon=True)
+            thread.start()
+            try:
+                while thread.is_alive() and not stop.is_set():  # noqa: ASYNC110 (neither can be awaited)
+                    await asyncio.sleep(_RESTART_DELAY / 2)
+            finally:
+                stop.set()
+            logs.warning("restarting the watches")
+            await asyncio.sleep(_RESTART_DELAY)
+
+    def _serve(self, stop: threading.Event) -> None:
+        try:
+            registry = self._registry()
+            asyncio.run(
+                kopf.operator(registry=registry, settings=_tuned(), standalone=True, clusterwide=True, stop_flag=stop)
+            )
+        except Exception as error:
+            logs.warning("the watches failed", cause=repr(error)[:300])
+
+    def _registry(self) -> kopf.OperatorRegistry:
+        registry = kopf.OperatorRegistry()
+        kopf.on.login(registry=registry, id="login", backoff=_RESTART_DELAY)(self._log_in)
+        for kind in WATCHED:
+            version, plural = kube.RESOURCES[kind]
+            group, _, version = version.rpartition("/")
+            kopf.on.event(group=group, version=version, plural=plural, id=kind, registry=registry)(self._handler(kind))
+        return registry
+
+    def _handler(self, kind: str) -> Callable[..., Any]:
+        async def pass_on(event: kopf.RawEvent, **_: Any) -> None:
+            if event["type"] is None:
+                self._listing(kind)
+            self._mirror.observe(kind, event["object"], deleted=event["type"] == "DELETED")
+
+        return pass_on
+
+    async def _log_in(self, **_: Any) -> kopf.ConnectionInfo:
+        async with kube.connect(self._settings.kubeconfig, self._settings.context) as api:
+            scheme, _separator, token = (await api.authorization() or "").partition(" ")
+            configuration = api.configuration
+        return kopf.ConnectionInfo(
+            server=configuration.host,
+            ca_path=configuration.ssl_ca_cert,
+            insecure=not configuration.verify_ssl,
+            scheme=scheme or None,
+            token=token or None,
+            certificate_path=configuration.cert_file,
+            private_key_path=configuration.key_file,
+            proxy_url=configuration.proxy,
+        )
+
+
+def _tuned() -> kopf.OperatorSettings:
+    settings = kopf.OperatorSettings()
+    settings.scanning.disabled = True
+    settings.posting.enabled = False
+    settings.watching.chunk_size = 500
+    settings.watching.connect_timeout = kube.TIMEOUT
+    settings.queueing.idle_timeout = 0.2
+    settings.networking.error_backoffs = (0.5, 1, 1, 2, 2, 2)
+    settings.persistence.diffbase_storage = _NoDiffBase()
+    # Under its default name, kopf would strip the finalizers of other kopf operators.
+    settings.persistence.finalizer = "recolor.io/unused"
+    # Otherwise kopf kills the process some minutes after it has stopped.
+    settings.process.ultimate_exiting_timeout = None
+    return settings

@@ -1,0 +1,63 @@
+"""Steps and questions about Recolor that cluster tests share."""
+
+from deploy.local import manifests
+from deploy.local.waiting import wait_for
+from tests.support.cluster import condition
+
+RULE = "recolor.io/anti-affinity"
+GATE = {"name": "recolor.io/placement"}
+COST = "recolor_migration_cost_total"
+ENDED = ("Succeeded", "Failed", "Cancelled")
+
+
+def set_policy(cluster, name="default", *, mode="Enforce", **spec):
+    """Applies a policy, and returns its status once the operator has planned under it."""
+    cluster.apply(manifests.policy(name, mode=mode, **spec))
+
+    def observed():
+        policy = cluster.get("RecolorPolicy", name)
+        assert condition(policy, "Ready").get("status") == "True", policy.get("status")
+        return policy["status"]["observedGeneration"] == policy["metadata"]["generation"] and policy["status"]
+
+    return wait_for(observed, f"policy {name} to be Ready")
+
+
+def status(cluster, name="default"):
+    return cluster.get("RecolorPolicy", name).get("status", {})
+
+
+def wait_status(cluster, name="default", *, timeout=30, **expected):
+    def matches():
+        found = status(cluster, name)
+        assert {field: found.get(field) for field in expected} == expected, found
+        return found
+
+    return wait_for(matches, f"policy {name} to show {expected}", timeout=timeout)
+
+
+def wait_settled(cluster, *, evictions, name="default", timeout=30):
+    """Waits until no conflict and no move is left, after exactly that many evictions as the API server saw them."""
+    found = wait_status(cluster, name, timeout=timeout, conflicts=0, moving=0, evictions=evictions)
+    assert len(cluster.evictions.granted) == evictions
+    return found
+
+
+def wait_blocked(cluster, reason, name="default", *, timeout=30):
+    """Returns the first blocked conflict in the policy's status that has this reason."""
+
+    def blocked():
+        found = status(cluster, name)
+        assert reason in [each["reason"] for each in found.get("blocked", ())], found
+        return next(each for each in found["blocked"] if each["reason"] == reason)
+
+    return wait_for(blocked, f"a conflict blocked by {reason}", timeout=timeout)
+
+
+def relocations(cluster, namespace=None):
+    """The status of each Relocation that has one, oldest first."""
+    found = [each["status"] for each in cluster.list("Relocation", namespace) if "status" in each]
+    return sorted(found, key=lambda move: move["startedAt"])
+
+
+def wait_event(cluster, name, reason, namespace=None):
+    return wait_for(lambda: cluster.events(name, namespace, reason=reason), f"a {reason} Event on {name}")[0]["message"]
