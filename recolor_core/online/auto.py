@@ -12,10 +12,12 @@ from recolor_core.online.algorithm import Algorithm, Moves, Settings
 from recolor_core.online.auto_flip import flip_component
 from recolor_core.online.auto_move import ends_by_preference, move_first, relievers
 from recolor_core.requests import Edge, edge
-from recolor_core.solution import Solution
+from recolor_core.solution import Cause
 
-SEARCH_SECONDS = 2.0
-"""The longest that one request may search, once no single move serves."""
+EXACT_EFFORT = 0.2
+"""What one request may spend on the exact search, in CP-SAT's deterministic seconds."""
+SEARCH_SECONDS = 10.0
+"""A backstop on the clock. Only a search that it cuts short can give two results for one seed."""
 RETRIES = 8
 """How many unserved edges one repair looks at, besides those next to what was dropped."""
 
@@ -119,12 +121,12 @@ def _separate(algorithm: Algorithm, u: Vertex, v: Vertex, *, search: bool) -> Mo
     graph, history = algorithm.graph, algorithm.history
     if len(graph.colors()) == 2:
         return flip_component(graph, history, u, v) or {}
-    ends = ends_by_preference(graph, history, u, v, algorithm.random)
+    ends = ends_by_preference(graph, history, u, v)
     direct = move_first(graph, history, ends, algorithm.random)
     # If the preferred end is stuck and the other is much dearer, making room for the first may cost less.
     if not ends or not search or (direct and _cost(graph, direct) <= 2 * graph.cost(ends[0])):
         return direct or {}
-    return _cheaper(graph, direct, _search(algorithm, clashes=[Clash(graph.color(u), (u,), (v,))], overloads={}))
+    return _search(algorithm, _Focus(graph, [Clash(graph.color(u), (u,), (v,))], {}), direct)
 
 
 def _relieve(algorithm: Algorithm, color: Color) -> Moves:
@@ -135,7 +137,7 @@ def _relieve(algorithm: Algorithm, color: Color) -> Moves:
     direct = move_first(graph, algorithm.history, relievers(graph, color, excess), algorithm.random)
     if direct and _cost(graph, direct) <= 2 * min(map(graph.cost, graph.members(color))):
         return direct
-    return _cheaper(graph, direct, _search(algorithm, clashes=[], overloads={color: excess}))
+    return _search(algorithm, _Focus(graph, [], {color: excess}), direct)
 
 
 class _Focus:
@@ -150,15 +152,16 @@ class _Focus:
         return getattr(self._graph, name)
 
 
-def _search(algorithm: Algorithm, *, clashes: list[Clash], overloads: Mapping[Color, float]) -> Solution:
-    focus = cast(Instance, _Focus(algorithm.graph, clashes, overloads))
-    return batch.solve(focus, time_limit=SEARCH_SECONDS, seed=algorithm.random.randrange(2**31))
-
-
-def _cheaper(graph: Graph, direct: Moves | None, found: Solution) -> Moves:
-    whole = not found.clashes_left and not found.overloads_left
-    if direct and not (whole and found.cost < _cost(graph, direct)):
-        return direct
+def _search(algorithm: Algorithm, focus: _Focus, direct: Moves | None) -> Moves:
+    """Chains and swaps, if they beat the direct move. The exact search runs only when nothing else serves."""
+    seed = algorithm.random.randrange(2**31)
+    for effort in (0, EXACT_EFFORT):
+        found = batch.solve(cast(Instance, focus), time_limit=SEARCH_SECONDS, seed=seed, effort=effort)
+        causes = [cause for _, cause in (*found.clashes_left, *found.overloads_left)]
+        if direct and (causes or found.cost >= _cost(algorithm.graph, direct)):
+            return direct
+        if Cause.SEARCH_LIMIT not in causes:
+            break
     return {recoloring.vertex: recoloring.color for recoloring in found.recolorings}
 
 

@@ -46,7 +46,7 @@ def _better_side(graph: Graph, history: History, u: Vertex, v: Vertex) -> list[V
     A displaced vertex lowers a score, so a side is given up only once it is well behind one that is whole.
     """
     pull = _pull(history)
-    sides = [_Side(reach(graph, u, held=True)), _Side(reach(graph, v, held=True))]
+    sides = [_Side(reach(graph, end, held=True)) for end in (v, u)]
     while True:
         side, other = sorted(sides, key=lambda side: (side.score, len(side.members)))
         if side.score == math.inf:

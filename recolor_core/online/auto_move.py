@@ -13,13 +13,13 @@ CREDIT = 0.5
 """The share of what was paid to spare a vertex that comes off its price, as in ski rental."""
 
 
-def ends_by_preference(graph: Graph, history: History, u: Vertex, v: Vertex, rng: random.Random) -> list[Vertex]:
+def ends_by_preference(graph: Graph, history: History, u: Vertex, v: Vertex) -> list[Vertex]:
     """The cheaper end first, where one that keeps causing conflicts counts as cheaper; then the busier."""
 
     def price(vertex: Vertex) -> tuple[float, int]:
         return graph.cost(vertex) - CREDIT * history.spared.get(vertex, 0), -len(graph.neighbors(vertex))
 
-    return sorted((vertex for vertex in rng.sample((u, v), 2) if not graph.pinned(vertex)), key=price)
+    return sorted((vertex for vertex in (u, v) if not graph.pinned(vertex)), key=price)
 
 
 def relievers(graph: Graph, color: Color, excess: float) -> list[Vertex]:
