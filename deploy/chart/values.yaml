@@ -1,0 +1,60 @@
+# docs/install.md describes every value, and values.schema.json rejects what is not one.
+
+image:
+  repository: recolor
+  tag: "" # Empty: the chart's appVersion.
+  digest: "" # Wins over the tag.
+  pullPolicy: IfNotPresent
+imagePullSecrets: []
+
+replicas: 2
+logLevel: info
+extraArgs: []
+extraEnv: []
+
+# The RecolorPolicy named `default`. It is in DryRun until spec.mode says Enforce.
+policy:
+  create: true
+  spec: {}
+
+# Lets Recolor move bare pods that say recolor.io/recreate. It grants the right to create pods in every namespace.
+recreatePods: false
+
+webhook:
+  port: 9443
+  certManager:
+    enabled: false
+    issuerRef: {} # Empty: a CA of the chart's own.
+
+metrics:
+  port: 8080
+serviceMonitor:
+  enabled: false
+  interval: 30s
+  labels: {}
+prometheusRule:
+  enabled: false
+  labels: {}
+dashboard:
+  enabled: false
+  namespace: "" # Empty: the release's.
+  labels:
+    grafana_dashboard: "1"
+
+resources:
+  requests:
+    cpu: 100m
+    memory: 256Mi
+  limits:
+    memory: 1536Mi
+podSecurityContext:
+  runAsNonRoot: true
+  seccompProfile:
+    type: RuntimeDefault
+podAnnotations: {}
+podLabels: {}
+priorityClassName: ""
+nodeSelector:
+  kubernetes.io/os: linux
+tolerations: []
+affinity: {}
