@@ -105,7 +105,8 @@ def _parse(line: str) -> dict[str, Any]:
         raise ValueError("nested too deeply to be a request") from None
     if not isinstance(fields, dict):
         raise ValueError('expected one object, such as {"op": "edge", "u": "a", "v": "b"}')
-    op = fields.get("op")
+    if (op := fields.get("op")) is None:
+        raise ValueError('"op" is missing')
     if not isinstance(op, str) or op not in _FIELDS:
         raise ValueError(f'"op" must be one of {", ".join(_FIELDS)}, not {_show(op)}')
     for name in fields:
@@ -167,7 +168,7 @@ def _name(value: object, field: str) -> str:
 
 
 def _amount(fields: dict[str, Any], field: str, default: float) -> float:
-    if field not in fields:
+    if field not in fields or fields[field] == default == math.inf:
         return default
     value = fields[field]
     if not isinstance(value, _Number) or not 0 <= (amount := float(value)) <= MAX_AMOUNT:

@@ -63,11 +63,13 @@ def skewed(seed: int = 0, *, scale: int = 1) -> list[Request]:
 
 
 def hubs(seed: int = 0, *, scale: int = 1) -> list[Request]:
-    """Capacity 62, degree at most 9, 250 edges, each from one of 30 hubs to a vertex of its initial color."""
+    """Capacity 62, degree at most 9, 250 edges, each from one of 30 hubs to a plain vertex of its initial color."""
     builder = _Builder(seed, colors=12, capacity=62 * scale, vertices=600 * scale, degree=9)
     builder.add_vertices()
     centers = builder.random.sample(builder.vertices, 30 * scale)
-    kin = dict(zip(builder.colors, builder.classes, strict=True))
+    # An edge between two hubs would use up their degrees twice as fast, and might leave no room for the last edges.
+    taken = set(centers)
+    kin = {builder.first[members[0]]: [v for v in members if v not in taken] for members in builder.classes}
 
     def spoke() -> Edge:
         center = builder.random.choice(centers)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from functools import partial
 from itertools import islice
 from typing import Any, cast
 
@@ -12,7 +13,7 @@ from recolor_core.online.algorithm import Algorithm, Moves, Settings
 from recolor_core.online.auto_flip import flip_component
 from recolor_core.online.auto_move import ends_by_preference, move_first, relievers
 from recolor_core.requests import Edge, edge
-from recolor_core.solution import Cause
+from recolor_core.solution import Cause, Solution
 
 EXACT_EFFORT = 0.2
 """What one request may spend on the exact search, in CP-SAT's deterministic seconds."""
@@ -154,15 +155,25 @@ class _Focus:
 
 def _search(algorithm: Algorithm, focus: _Focus, direct: Moves | None) -> Moves:
     """Chains and swaps, if they beat the direct move. The exact search runs only when nothing else serves."""
-    seed = algorithm.random.randrange(2**31)
-    for effort in (0, EXACT_EFFORT):
-        found = batch.solve(cast(Instance, focus), time_limit=SEARCH_SECONDS, seed=seed, effort=effort)
-        causes = [cause for _, cause in (*found.clashes_left, *found.overloads_left)]
-        if direct and (causes or found.cost >= _cost(algorithm.graph, direct)):
-            return direct
-        if Cause.SEARCH_LIMIT not in causes:
-            break
+    history = algorithm.history
+    solve = partial(
+        batch.solve, cast(Instance, focus), time_limit=SEARCH_SECONDS, seed=algorithm.random.randrange(2**30)
+    )
+    found = solve(effort=0)
+    if direct and (_causes(found) or found.cost >= _cost(algorithm.graph, direct)):
+        return direct
+    if Cause.SEARCH_LIMIT in _causes(found):
+        history.hard_searches += 1
+        # On a graph that is too hard for it, the exact search would fail slowly at every request. So it backs off.
+        if history.hard_searches.bit_count() == 1:
+            found = solve(effort=EXACT_EFFORT)
+        if Cause.SEARCH_LIMIT not in _causes(found):
+            history.hard_searches = 0
     return {recoloring.vertex: recoloring.color for recoloring in found.recolorings}
+
+
+def _causes(found: Solution) -> list[Cause]:
+    return [cause for _, cause in (*found.clashes_left, *found.overloads_left)]
 
 
 def _cost(graph: Graph, moves: Moves) -> float:

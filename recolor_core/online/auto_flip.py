@@ -46,7 +46,7 @@ def _better_side(graph: Graph, history: History, u: Vertex, v: Vertex) -> list[V
     A displaced vertex lowers a score, so a side is given up only once it is well behind one that is whole.
     """
     pull = _pull(history)
-    sides = [_Side(reach(graph, end, held=True)) for end in (v, u)]
+    sides = [_Side(reach(graph, end, held=True), score=-_credit(graph, history, end)) for end in (v, u)]
     while True:
         side, other = sorted(sides, key=lambda side: (side.score, len(side.members)))
         if side.score == math.inf:
@@ -64,6 +64,11 @@ def _better_side(graph: Graph, history: History, u: Vertex, v: Vertex) -> list[V
             side.members.append(vertex)
             side.score += _score(graph, history, vertex, pull)
             side.top_cost = max(side.top_cost, graph.cost(vertex))
+
+
+def _credit(graph: Graph, history: History, end: Vertex) -> float:
+    """Neighbors that moved for the end count in its component, unless their edges have all been dropped since."""
+    return history.credit(end) if len(graph.neighbors(end)) == 1 else 0
 
 
 def _pull(history: History) -> float:

@@ -9,15 +9,12 @@ from recolor_core.instance import Color, Vertex
 from recolor_core.online.algorithm import Moves, free_colors, has_room
 from recolor_core.online.history import History
 
-CREDIT = 0.5
-"""The share of what was paid to spare a vertex that comes off its price, as in ski rental."""
-
 
 def ends_by_preference(graph: Graph, history: History, u: Vertex, v: Vertex) -> list[Vertex]:
     """The cheaper end first, where one that keeps causing conflicts counts as cheaper; then the busier."""
 
     def price(vertex: Vertex) -> tuple[float, int]:
-        return graph.cost(vertex) - CREDIT * history.spared.get(vertex, 0), -len(graph.neighbors(vertex))
+        return graph.cost(vertex) - history.credit(vertex), -len(graph.neighbors(vertex))
 
     return sorted((vertex for vertex in (u, v) if not graph.pinned(vertex)), key=price)
 

@@ -4,6 +4,9 @@ from collections import Counter
 
 from recolor_core.instance import Color, Vertex
 
+CREDIT = 0.5
+"""The share of what was paid to spare a vertex that comes off its price, as in ski rental."""
+
 
 class History:
     def __init__(self) -> None:
@@ -15,6 +18,8 @@ class History:
         """What neighbors have paid so that the vertex could stay, since it last moved."""
         self.edges = 0
         self.kin_edges = 0
+        self.hard_searches = 0
+        """Requests that chains could not settle, since the exact search last settled one."""
 
     def add_vertex(self, vertex: Vertex, color: Color) -> None:
         self.first[vertex] = color
@@ -35,6 +40,9 @@ class History:
         kin[old] -= 1
         kin[new] += 1
         self.spared.pop(vertex, None)
+
+    def credit(self, vertex: Vertex) -> float:
+        return CREDIT * self.spared.get(vertex, 0)
 
     def kinship(self) -> float:
         """The chance that the next edge joins kin, by Laplace's rule of succession."""

@@ -5,7 +5,19 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from benchmarks.dimacs import MUST_SERVE, data_folder, dimacs_requests
-from recolor_core import WORKLOADS, AddColor, AddEdge, AddVertex, DropEdge, DropVertex, check_coloring, replay
+from recolor_core import (
+    WORKLOADS,
+    AddColor,
+    AddEdge,
+    AddVertex,
+    Cause,
+    DropEdge,
+    DropVertex,
+    Solution,
+    batch,
+    check_coloring,
+    replay,
+)
 from recolor_core.online import auto_flip
 from tests.core.sequences import audit, bipartite, brute_optimum, build, unruly
 
@@ -73,6 +85,28 @@ def test_a_dear_hub_moves_once_its_neighbors_have_paid_enough():
     algorithm = build("auto", dict.fromkeys("ABC", 200), {"A": [("hub", {"cost": 10}), *leaves]})
     paid = sum(algorithm.graph.cost(vertex) for leaf in leaves for vertex in algorithm.serve("hub", leaf))
     assert paid <= 3 * 10
+
+
+def test_a_vertex_does_not_shuttle_for_ever_between_two_rivals_that_take_turns():
+    algorithm, moves = build("auto", {"A": 9, "B": 9}, {"A": "ux", "B": "y"}), 0
+    for rival in "xy" * 50:
+        moves += len(algorithm.serve(rival, "u"))
+        algorithm.drop_edge(rival, "u")
+    assert 0 < moves < 25
+
+
+def test_the_exact_search_backs_off_while_it_fails(monkeypatch):
+    efforts = []
+
+    def give_up(instance, *, effort, **options):
+        efforts.append(effort)
+        return Solution(clashes_left=((instance.clashes()[0], Cause.SEARCH_LIMIT),))
+
+    monkeypatch.setattr(batch, "solve", give_up)
+    algorithm = build("auto", {"A": 2, "B": 0, "C": 0}, {"A": "uv"})
+    for _ in range(20):
+        algorithm.serve("u", "v")
+    assert (efforts.count(0), len(efforts)) == (20, 25)
 
 
 def triangle(colors):

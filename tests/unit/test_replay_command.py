@@ -52,6 +52,7 @@ SAVED_AS = {
     "two marked files joined": TRACE.replace('{"op": "edge"', '\ufeff{"op": "edge"'),
     "no last line break": TRACE.rstrip(),
     "numbers as names": TRACE.replace('"10"', "10").replace('"1"', "1").replace('"id": "11"', '"id": 11.0'),
+    "Infinity, as Python writes it": TRACE.replace("3}", "Infinity}"),
     "nulls for defaults": TRACE.replace('"weight": 1', '"weight": null'),
 }
 
@@ -125,7 +126,7 @@ def test_the_optimum_is_given_when_asked_for(run):
 
 def test_the_table_has_a_row_for_each_algorithm_and_the_reason_for_each_refusal(run):
     out = run("--workload", "hubs", "--algorithm", "all").out
-    rows = {line.split()[0]: line.split()[1:] for line in out.splitlines() if line.startswith(" ") and line.strip()}
+    rows = {line.split()[0]: line.split()[1:] for line in out.splitlines() if " refuses " not in line}
     assert rows["follow-greedy"] == rows["greedy-recoloring"] == ["refused"]
     for result in json.loads(run("--workload", "hubs", "--algorithm", "all", "--json").out):
         assert rows[result["algorithm"]][:2] == [str(result["cost"]), str(result["lowerBound"])]

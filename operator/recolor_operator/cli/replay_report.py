@@ -19,7 +19,7 @@ COSTLIEST_STEPS = 10
 
 def print_table(title: str, rows: Sequence[Row]) -> None:
     heads, cells = _summary(rows)
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for index, head in enumerate(heads):
         table.add_column(head, justify="right" if index else "left", no_wrap=not index, overflow="fold")
     for line in cells:
@@ -75,8 +75,8 @@ def _tidy(value: float) -> float:
 
 def _summary(rows: Sequence[Row]) -> tuple[list[str], list[list[str]]]:
     proved = any(row.optimum is not None for row in rows)
-    against = ["Optimum", "Cost / optimum"] if proved else ["Cost / bound"]
-    heads = ["Algorithm", "Cost", "Lower bound", *against, "Most moves at once", "Unresolved"]
+    against = ["Optimum", "Ratio"] if proved else ["Cost/bound"]
+    heads = ["Algorithm", "Cost", "Bound", *against, "Largest step", "Unresolved"]
     cells = []
     for row in rows:
         if (outcome := row.outcome) is None:
