@@ -24,12 +24,11 @@ SEEDED: dict[str, Callable[[int], Graph]] = {
         for bins, room in _ROOMS.items()
     },
     **{
-        f"100 triples, {free} free, {room}": partial(
-            shapes.cliques, count=100, size=3, colors=3, doubled=33, free=free, bins=bins
-        )
+        f"100 triples, {free} free, {room}": partial(shapes.triples, free=free, bins=bins)
         for free in (100, 0)
         for bins, room in _ROOMS.items()
     },
+    "100 triples, 0 free, uneven loads": partial(shapes.cliques, count=100, size=3, colors=3, doubled=33, free=0),
     "20 noisy vertices": shapes.noisy,
 }
 LARGE: dict[str, Callable[[int], Graph]] = {

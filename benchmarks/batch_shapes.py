@@ -110,6 +110,35 @@ def cliques(
     return graph
 
 
+def triples(seed: int, *, free: int, bins: int = 0) -> Graph:
+    """A hundred cliques of three over three colors of equal load, with a third of them doubled up."""
+    source = random.Random(seed)
+    while True:
+        graph = cliques(source.randrange(2**32), count=100, size=3, colors=3, doubled=33, free=free, bins=bins)
+        if len(set(map(graph.load, graph.colors()))) == 1:
+            return graph
+
+
+def mixed(seed: int, *, size: int, colors: int, bins: int, edges: int, spare: int) -> Graph:
+    """Unequal costs and sizes, some pins and soft edges, and up to `spare` of each dimension free in a bin."""
+    source, graph, names = random.Random(seed), Binned(), [f"v{i}" for i in range(size)]
+    for color in range(colors):
+        graph.add_color(f"c{color}")
+        for i in range(bins):
+            graph.add_bin(f"c{color}", f"c{color}/{i}", {name: source.randint(0, spare) for name in ("cpu", "memory")})
+    for name in names:
+        home = source.choice(graph.colors())
+        graph.add_vertex(name, home, cost=source.randint(1, 5), pinned=source.random() < 0.1)
+        sizes = {dimension: source.choice((1, 1, 2, 4, 8)) for dimension in ("cpu", "memory")}
+        graph.assign(name, f"{home}/{source.randrange(bins)}", sizes)
+        if source.random() < 0.2:
+            graph.reluctant.add(name)
+    for _ in range(edges):
+        u, v = source.sample(names, 2)
+        graph.add_rule([u], [v], soft=source.random() < 0.2)
+    return graph
+
+
 def noisy(seed: int) -> Graph:
     """Twenty vertices, each shunned by fifteen others of its color, among 300 in six colors."""
     source = random.Random(seed)

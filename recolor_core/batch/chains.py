@@ -5,19 +5,22 @@ and displacing the vertex's partners there turns one cover into another.
 """
 
 import random
-from bisect import bisect_left, insort
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, groupby, islice, product
 from typing import NamedTuple
 
 from recolor_core.batch.mobility import Mobility
+from recolor_core.batch.places import Places
 from recolor_core.batch.state import State
-from recolor_core.batch.view import SLACK, UNLIMITED, Place
+from recolor_core.batch.view import Place
 from recolor_core.instance import Bin, Color, Vertex
 
 _DEPTH = 40
 _STEPS, _FEWEST_STEPS, _FAILURES = 2000, 50, 1000
-"""A step looks at one place. After this many failures in all, only places that displace nobody are tried."""
+"""A step weighs one way to displace others. After this many failures in all, only places that displace nobody are tried."""
+_STEP = 16
+"""The looks that a step counts for."""
+_LOOK_AHEAD = 200 * _STEP
 _RIVALS = 4
 """The most rivals that one vertex may displace."""
 _COLORS, _BINS, _CANDIDATES, _VARIANTS = 24, 8, 32, 3
@@ -30,15 +33,12 @@ class _Option(NamedTuple):
     displaced: list[Vertex]
 
 
-class Placer:
+class Placer(Places):
     def __init__(self, state: State, mobility: Mobility, source: random.Random) -> None:
-        self.state, self.view, self._mobility = state, state.view, mobility
-        self._tolerated: dict[Color, int] = {}
-        colors = source.sample(self.view.colors, len(self.view.colors))
-        self._ranks = {color: self._rank(color, position) for position, color in enumerate(colors)}
-        self._ranking = sorted(self._ranks.values())
+        super().__init__(state, source)
+        self._mobility = mobility
         self._seen: set[Vertex] = set()
-        self._steps, self._strict, self._failures = 0.0, True, 0
+        self._last_look, self._strict, self._failures = 0, True, 0
         self._ceiling = state.score()
 
     def place(self, vertex: Vertex, *, extra: int, strict: bool) -> bool:
@@ -48,11 +48,12 @@ class Placer:
         """
         state = self.state
         self._seen, self._strict = {vertex}, strict
-        self._steps = max(_STEPS >> self._failures // 8, _FEWEST_STEPS) if self._failures < _FAILURES else 0
+        steps = max(_STEPS >> self._failures // 8, _FEWEST_STEPS) if self._failures < _FAILURES else 0
+        self._last_look = self.looks + steps * _STEP
         self._ceiling = state.score()._replace(price=state.score().price + extra)
-        self._tolerated = {color: state.overload(color) for color in self.view.excess}
+        self.tolerated = {color: state.overload(color) for color in self.view.excess}
         placed = self._place(vertex, 0)
-        self._tolerated = {}
+        self.tolerated = {}
         if not placed:
             self.note_failure()
         return placed
@@ -60,80 +61,19 @@ class Placer:
     def note_failure(self) -> None:
         self._failures += 1
 
-    def settle(self, vertex: Vertex, *, strict: bool) -> bool:
-        """Set a lifted vertex down where it displaces nobody, if there is such a place."""
-        place = self._direct(vertex, strict=strict)
-        if place:
-            self.state.put(vertex, place)
-            self.rerank((place.color, self.view.color(vertex)))
-        return place is not None
-
-    def colors(self) -> Iterator[Color]:
-        """The roomiest first, as last ranked."""
-        return (rank[-1] for rank in self._ranking)
-
-    def rerank(self, colors: Iterable[Color]) -> None:
-        for color in colors:
-            old = self._ranks.get(color)
-            if old is not None:
-                del self._ranking[bisect_left(self._ranking, old)]
-                self._ranks[color] = self._rank(color, old[2])
-                insort(self._ranking, self._ranks[color])
-
-    def _direct(self, vertex: Vertex, *, strict: bool) -> Place | None:
-        """The place for a lifted vertex that displaces nobody and does the least harm."""
-        state, view = self.state, self.view
-        home, weight = view.color(vertex), view.weight(vertex)
-        harmful: list[tuple[tuple[int, int], Color]] = []
-        for color in self.colors():
-            self._steps -= 1 / 16
-            if color != home and weight <= state.free(color) and not state.blocked(vertex, color):
-                harm = self._overloading(color, weight), state.friction(vertex, color)
-                if any(harm):
-                    harmful.append((harm, color))
-                elif place := self._roomy(vertex, color):
-                    return place
-        for _, color in () if strict else sorted(harmful, key=lambda each: each[0]):
-            if place := self._roomy(vertex, color):
-                return place
-        return None
-
-    def _rank(self, color: Color, position: int) -> tuple[int, int, int, Color]:
-        state, view = self.state, self.view
-        free = UNLIMITED if view.free(color) == UNLIMITED else self._headroom(color, strict=True)
-        return -free, view.load(color) + state.gain[color], position, color
-
-    def _overloading(self, color: Color, weight: int) -> int:
-        return max(0, weight - max(0, self._headroom(color, strict=True)))
-
-    def _headroom(self, color: Color, *, strict: bool) -> int:
-        state = self.state
-        if strict and color in self.view.excess:
-            spare = SLACK + self._tolerated.get(color, 0) - self.view.excess[color] - state.gain[color]
-            return min(state.free(color), spare)
-        return state.free(color)
-
-    def _roomy(self, vertex: Vertex, color: Color) -> Place | None:
-        """The roomier of the first two bins that fit. Each bin is costly to find, so the rest are not compared."""
-        size = self.view.size(vertex)
-        fitting = (bin for bin in self.view.bins(vertex, color) if self.state.fits(size, bin))
-
-        def copies(bin: Bin) -> float:
-            return min((self.state.room(bin, name) / amount for name, amount in size.items() if amount), default=0)
-
-        best = max(islice(fitting, 2 if size else 1), key=copies, default=None)
-        return None if best is None else Place(color, best)
-
     def _place(self, vertex: Vertex, depth: int) -> bool:
         if self.settle(vertex, strict=self._strict):
             return True
-        if depth >= _DEPTH or self._steps <= 0 or self.view.budget.expired():
+        if depth >= _DEPTH or self.looks >= self._last_look or self.view.budget.expired():
             return False
         options = sorted(self._options(vertex), key=lambda option: (option.extra, len(option.displaced)))
         # Looking just one link ahead first keeps a long chain from hiding a short one of the same price.
         for _, equals in groupby(options, key=lambda option: option.extra):
             for next_depth, option in product((_DEPTH, depth + 1), equals):
-                if self._steps <= 0 and next_depth < _DEPTH:
+                if (
+                    self.looks > self._last_look + (_LOOK_AHEAD if next_depth == _DEPTH else 0)
+                    or self.view.budget.expired()
+                ):
                     break
                 if self._seen.isdisjoint(option.displaced) and self._follow(vertex, option, next_depth):
                     return True
@@ -146,7 +86,7 @@ class Placer:
         for other in option.displaced:
             state.put(other, None)
         state.put(vertex, option.place)
-        self._steps -= 1
+        self.looks += _STEP
         if state.score().hard <= self._ceiling.hard and all(self._place(other, depth) for other in option.displaced):
             return True
         state.undo(mark)
@@ -157,14 +97,14 @@ class Placer:
         home, allowance = view.home(vertex), self._ceiling.price - state.score().price
         allowed = (color for color in self.colors() if color != home.color and view.bins(vertex, color))
         for color in (home.color, *islice(allowed, _COLORS)):
-            self._steps -= 1
+            self.looks += _STEP
             refund = view.price(vertex) if color == home.color else 0
             rivals = self._rivals(vertex, color)
             if rivals is None or self._price(rivals) - refund > allowance:
                 continue
             for bin in [home.bin] if refund else self._bins(vertex, color):
                 place = Place(color, bin)
-                self._steps -= 1
+                self.looks += _STEP
                 for displaced in self._clearings(vertex, place, rivals, paid=allowance + refund > 0):
                     if (extra := self._price(displaced) - refund) <= allowance:
                         yield _Option(extra, place, displaced)
@@ -212,8 +152,10 @@ class Placer:
         candidates = [v for v in state.arrivals[place.color] if not in_bin or state.moved[v] == place][-_CANDIDATES:]
         if paid:
             residents = self._mobility.cheapest_in_bin(place.bin) if in_bin else self._mobility.cheapest(place.color)
+            troubled = () if in_bin else filter(self._displaceable, state.in_conflict(place.color))
+            candidates += islice(troubled, _CANDIDATES)
             candidates += islice((v for v in residents if v not in state.moved and v not in self._seen), _CANDIDATES)
-        candidates = [v for v in candidates if v not in rivals and v not in self._seen]
+        candidates = [v for v in dict.fromkeys(candidates) if v not in rivals and v not in self._seen]
 
         def helps(other: Vertex, short: dict[str | None, int]) -> float:
             size = view.size(other)
@@ -225,7 +167,8 @@ class Placer:
             return [v for v, _ in sorted(useful, key=lambda each: (self._price(each[:1]) / each[1], -each[1]))]
 
         firsts = best(short, rivals)
-        for first in firsts[: max(_VARIANTS, sum(v in state.moved for v in firsts) + 1)]:
+        variants = max(_VARIANTS, _CANDIDATES // len(view.colors))
+        for first in firsts[: sum(v in state.moved for v in firsts) + variants]:
             taken = [*rivals, first]
             while (short := lacking(taken)) and len(taken) < _CANDIDATES and (more := best(short, taken)):
                 taken.append(more[0])
@@ -235,7 +178,7 @@ class Placer:
     def _lack(self, vertex: Vertex, place: Place) -> Callable[[list[Vertex]], dict[str | None, int]]:
         """What would be missing if some vertices left: weight, under None, and each dimension of the bin."""
         state, view = self.state, self.view
-        weight = view.weight(vertex) - self._headroom(place.color, strict=self._strict)
+        weight = view.weight(vertex) - self.headroom(place.color, strict=self._strict)
         size = {name: amount - state.room(place.bin, name) for name, amount in view.size(vertex).items()}
 
         def lacking(leaving: list[Vertex]) -> dict[str | None, int]:

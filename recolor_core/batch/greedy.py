@@ -1,5 +1,6 @@
 """The first solution: place a minimum cover, repair what is left, and take back what did not help."""
 
+import random
 from collections.abc import Iterable, Iterator
 from itertools import chain
 
@@ -12,6 +13,7 @@ from recolor_core.instance import Color, Vertex
 
 _GRACE, _ASSURED = 0.1, 8
 """Places that displace nobody are sought for this many seconds past the limit, and for this many vertices anyway."""
+_BATCH = 500
 _RECALL = 24
 """The longest chain or cycle that is tested for being useless as a whole."""
 
@@ -21,24 +23,17 @@ class Greedy:
         self._placer, self._mobility, self._relief = placer, mobility, relief
         self._state, self._view = placer.state, placer.view
 
-    def place_covers(self, parts: list[Part]) -> None:
-        """Lift all the movers before placing any, so that they may take each other's room."""
-        state, placer = self._state, self._placer
-        mark, before = state.mark(), state.score()
-        movers = sorted((v for part in parts for v in part.movers), key=lambda v: not state.fixes(v)[0])
-        # These are expected to land beside soft rivals.
-        resigned = {v for part in parts if part.crowded and part.crowded.soft for v in part.movers}
-        for vertex in self._in_time(movers):
-            state.put(vertex, None)
-        placer.rerank(list(state.gain))
-        lifted = sorted(state.moved, key=lambda v: (not state.fixes(v)[0], -self._view.weight(v)))
-        for vertex in self._in_time(lifted):
-            placer.settle(vertex, strict=vertex not in resigned)
-        for vertex in self._in_time(v for v in lifted if state.place(v) is None):
-            any(placer.place(vertex, extra=extra, strict=strict) for extra, strict in self._ladder(vertex))
-        self._send_home([vertex for vertex in lifted if state.place(vertex) is None])
-        state.keep_if_better(mark, before)
-        placer.rerank(list(state.gain))
+    def place_covers(self, parts: list[Part], source: random.Random) -> None:
+        state, view = self._state, self._view
+        movers = [vertex for part in parts for vertex in part.movers]
+        source.shuffle(movers)
+        movers.sort(key=lambda vertex: (not state.fixes(vertex)[0], -view.weight(vertex)))
+        resigned = {vertex for part in parts if part.crowded and part.crowded.soft for vertex in part.movers}
+        # Among full colors, one vertex without a place can send all the others home. Batches bound that loss.
+        for start in range(0, len(movers), _BATCH) if len(movers) > _BATCH else ():
+            if not (start and view.budget.expired()):
+                self._place_together(movers[start : start + _BATCH], resigned, search=False)
+        self._place_together([vertex for vertex in movers if vertex not in state.moved], resigned, search=True)
 
     def repair(self, parts: list[Part], *, soft: bool) -> None:
         """Try each vertex that is still in a conflict, by its price for each pair that it would fix."""
@@ -76,6 +71,21 @@ class Greedy:
                         again |= state.keep_if_better(mark, before)
                     else:
                         state.undo(mark)
+
+    def _place_together(self, vertices: list[Vertex], resigned: set[Vertex], *, search: bool) -> None:
+        """Lift all before placing any, so that they may take each other's room. The `resigned` may meet soft rivals."""
+        state, placer = self._state, self._placer
+        mark, before = state.mark(), state.score()
+        lifted = []
+        for vertex in self._in_time(vertices):
+            state.put(vertex, None)
+            lifted.append(vertex)
+        for vertex in self._in_time(lifted):
+            placer.settle(vertex, strict=vertex not in resigned)
+        for vertex in self._in_time(v for v in lifted if search and state.place(v) is None):
+            any(placer.place(vertex, extra=extra, strict=strict) for extra, strict in self._ladder(vertex))
+        self._send_home([vertex for vertex in lifted if state.place(vertex) is None])
+        state.keep_if_better(mark, before)
 
     def _in_time(self, vertices: Iterable[Vertex]) -> Iterator[Vertex]:
         for count, vertex in enumerate(vertices):
@@ -128,7 +138,7 @@ class Greedy:
         for vertex in due:
             while (other := self._intruder(vertex)) is not None:
                 state.put(other, None)
-                if limit is None and not view.budget.expired(_GRACE) and self._placer.settle(other, strict=False):
+                if limit is None and not view.budget.expired(_GRACE) and self._placer.settle(other, strict=True):
                     continue
                 state.put(other, view.home(other))
                 due.append(other)

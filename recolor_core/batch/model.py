@@ -35,7 +35,7 @@ def unit_of(amounts: Sequence[int]) -> int:
 
 
 class Model:
-    """`pairs` and `overload` are sums of terms that are never negative, on top of what is left with the region lifted."""
+    """`pairs` and `overload` count what comes on top of that which is left with the region lifted."""
 
     def __init__(self, view: View, vertices: list[Vertex], around: Surroundings) -> None:
         self._view, self._around = view, around
@@ -46,6 +46,7 @@ class Model:
         self.stays: dict[Vertex, IntVar] = {}
         self.goes: dict[Vertex, IntVar] = {}
         self._present: dict[Color, dict[Vertex, IntVar]] = defaultdict(dict)
+        self._some: dict[frozenset[int], IntVar] = {}
         for vertex in vertices:
             self._add_vertex(vertex)
         for color, present in self._present.items():
@@ -87,9 +88,11 @@ class Model:
         """No literal if there are none; else one that is true if any of them is."""
         if len(literals) <= 1:
             return literals
-        some = self.cp.new_bool_var("")
-        self.cp.add_bool_and([~literal for literal in literals]).only_enforce_if(~some)
-        return [some]
+        key = frozenset(literal.index for literal in literals)
+        if key not in self._some:
+            self._some[key] = self.cp.new_bool_var("")
+            self.cp.add_bool_and([~literal for literal in literals]).only_enforce_if(~self._some[key])
+        return [self._some[key]]
 
     def _limit(self, terms: Terms, room: int) -> None:
         amounts = [amount for amount, _ in terms]
@@ -208,8 +211,11 @@ class Model:
                     twins[mutual, mutual >> i & 1].append(i)
             counts = {key: self._count([self.stays[knot.vertices[i]] for i in group]) for key, group in twins.items()}
             for key, group in twins.items():
-                if key[1]:
+                if key[1] and len(group) > 1:
                     self._pairs_within(terms, counts[key], len(group))
+                    # Implied, but without it the linear relaxation lets two rivals each half stay beside a newcomer.
+                    (some,) = self._any([self.stays[knot.vertices[i]] for i in group])
+                    self.cp.add(counts[key] <= some + terms[-1][1])
             for one, other in combinations(twins, 2):
                 if one[0] >> twins[other][0] & 1:
                     self._check_time()

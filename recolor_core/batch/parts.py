@@ -64,7 +64,7 @@ def _clique_of(view: View, mobility: Mobility, knot: Knot) -> Side | None:
 
 
 def _crowded(view: View, mobility: Mobility, side: Side, knots: list[Knot]) -> Part | None:
-    """Pigeonhole: take vertices from the highest piles, the cheapest first, while that removes more pairs than it makes."""
+    """Pigeonhole: take from the highest piles, the cheapest first, while that removes more pairs than it makes."""
     wanted = sum(len(knot.vertices) - 1 for knot in knots)
     vacancies = len(list(islice(mobility.vacancies(side), wanted)))
     if vacancies == wanted or (side.soft and len(knots) < sum(len(pile) > 1 for pile in side.group.values())):

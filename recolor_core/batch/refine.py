@@ -24,12 +24,13 @@ class Refiner:
     def __init__(self, placer: Placer, mobility: Mobility, bounds: Bounds, *, work: float, seed: int) -> None:
         self._placer, self._state, self._view = placer, placer.state, placer.view
         self._mobility, self._bounds, self._work, self._seed = mobility, bounds, work, seed
+        self._horizon = 0
 
     def run(self) -> None:
         with suppress(TooSlow):
             for size in _SIZES:
                 size = min(size, _CHOICES // min(len(self._view.colors), 32))
-                before = None
+                start, before, self._horizon = self._state.score(), None, 0
                 # Growing is of more use than going on at one size, so each size may spend only half of what is left.
                 floor = 0 if size > _SIZES[-2] else self._work / 2
                 while before != self._state.score() and self._work > floor:
@@ -37,7 +38,9 @@ class Refiner:
                         return
                     before = self._state.score()
                     self._sweep(size, floor)
-                if size >= _SIZES[-2] and level(self._state.score(), self._bounds.best()) >= 3:
+                # Where only the price is in doubt, go on only if that is paying or a region may yet close.
+                stalled = start == self._state.score() and self._horizon > _SIZES[-2]
+                if (stalled or size >= _SIZES[-2]) and level(self._state.score(), self._bounds.best()) >= 3:
                     return
 
     def _sweep(self, size: int, floor: float) -> None:
@@ -51,6 +54,7 @@ class Refiner:
             seeds = [vertex] if size == _SIZES[0] else (v for v in troubled[i:] if v not in seen)
             region = Region(self._placer, self._mobility, self._bounds, seeds, size)
             seen.update(region.vertices)
+            self._horizon = max(self._horizon, region.horizon)
             work = min(self._work - floor, size / 300)
             if not region.loose or (region.closed and self._prove(region, work)):
                 continue
@@ -89,10 +93,10 @@ class Refiner:
         changed = [vertex for vertex, place in places.items() if place != state.place(vertex)]
         for vertex in changed:
             state.put(vertex, places[vertex])
-        if not all(map(state.valid, changed)):
+        if all(map(state.valid, changed)):
+            state.keep_if_better(mark, before)
+        else:
             state.undo(mark)
-        elif state.keep_if_better(mark, before):
-            self._placer.rerank(list(state.gain))
 
     def _prove(self, region: Region, work: float) -> bool:
         """Record what a relaxation of the region proves. True if the solution is then as good as that."""
@@ -103,8 +107,9 @@ class Refiner:
         bound, outcome = self._relax(region, around, work, fields=5)
         self._adopt(outcome.places)
         proof = Proof(region.vertices, list(around.excess()), bound)
-        if bound < bounds.known_within(region.vertices):
-            return False
+        known = bounds.known_within(region.vertices)
+        if bound < known or (bound == known and not proof.colors):
+            return bounds.met_within(region.vertices)
         if any(bound[:3]) and around.room_mattered:
             roomless = Relaxed(self._view, self._mobility, region.vertices, roomless=True)
             bound, outcome = self._relax(region, roomless, work, fields=3)

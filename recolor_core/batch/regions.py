@@ -33,6 +33,8 @@ class Region:
         self.vertices: dict[Vertex, None] = {}
         self.loose: list[Vertex] = []
         self.whole, self.closed = True, False
+        self.horizon = 0
+        """The members of the tight colors and bins met so far, all of which it takes to close the region."""
         self._weight = 0
         self._demand: dict[str, int] = {}
         self._opened: set[object] = set()
@@ -101,11 +103,13 @@ class Region:
                 yield from self._in_bin(vertex, color, bin)
         tight = color in view.excess or min(view.free(color), state.free(color)) < self._weight
         if tight and self._first_time(("color", color)):
+            self.horizon += len(view.members(color))
             yield from chain(reversed(state.arrivals[color]), self._mobility.cheapest(color), view.members(color))
 
     def _in_bin(self, vertex: Vertex, color: Color, bin: Bin) -> Iterator[Vertex]:
         state, view = self._state, self._view
         rooms = ((name, min(state.room(bin, name), view.room(bin).get(name, 0))) for name in view.size(vertex))
         if any(room < self._demand[name] for name, room in rooms) and self._first_time(("bin", bin)):
+            self.horizon += len(view.occupants(bin))
             arrivals = (other for other in state.arrivals[color] if state.moved[other] == (color, bin))
             yield from chain(arrivals, self._mobility.cheapest_in_bin(bin), view.occupants(bin))

@@ -28,7 +28,7 @@ def solve(
     time_limit: float = 10.0,
     seed: int = 0,
     clock: Callable[[], float] = time.monotonic,
-    effort: float = 3.0,
+    effort: float = 2.0,
 ) -> Solution:
     """Recolorings that leave the fewest hard pairs, then the least overload, the fewest soft pairs, cost, reluctance.
 
@@ -55,9 +55,10 @@ def solve(
     least_overload = bounds.least_overload()
     view.budget = Budget(start + time_limit, clock)
 
-    placer = Placer(state, mobility, random.Random(seed))
+    source = random.Random(seed)
+    placer = Placer(state, mobility, source)
     greedy = Greedy(placer, mobility, bounds.relief)
-    greedy.place_covers(bounds.parts)
+    greedy.place_covers(bounds.parts, source)
     if state.score() > bounds.best():
         greedy.repair(bounds.wanting(soft=False), soft=False)
         greedy.relieve(least_overload)

@@ -18,6 +18,8 @@ class State:
         self.away: dict[Knot, int] = defaultdict(int)
         self.gain: dict[Color, int] = defaultdict(int)
         self.arrivals: dict[Color, dict[Vertex, None]] = defaultdict(dict)
+        self.changed: set[Color] = set()
+        """The colors whose load has changed, for a reader to empty."""
         self._bin_gain: dict[tuple[Bin, str], int] = defaultdict(int)
         self._gone: dict[tuple[Side, Color], int] = defaultdict(int)
         self._came: dict[tuple[Side, Color], dict[Vertex, None]] = defaultdict(dict)
@@ -58,7 +60,12 @@ class State:
         return max(0, self.view.room(bin).get(dimension, 0)) - self._bin_gain.get((bin, dimension), 0)
 
     def fits(self, size: Mapping[str, int], bin: Bin) -> bool:
-        return all(amount <= self.room(bin, dimension) for dimension, amount in size.items())
+        room, gain = self.view.room(bin), self._bin_gain
+        for dimension, amount in size.items():
+            needed = amount + gain.get((bin, dimension), 0)
+            if needed > 0 and needed > room.get(dimension, 0):
+                return False
+        return True
 
     def overload(self, color: Color) -> int:
         left = self.view.excess[color] + self.gain[color] if color in self.view.excess else 0
@@ -109,6 +116,12 @@ class State:
         hard, soft = ((fixes[i] & ~(away & by[i] | 1 << i)).bit_count() for fixes, by in knot.layers)
         return hard, soft
 
+    def in_conflict(self, color: Color) -> Iterator[Vertex]:
+        """The members of the color whose leaving would fix a pair."""
+        for knot in self.view.knots_in[color]:
+            if any(self.left[knot]):
+                yield from (vertex for vertex in knot.vertices if vertex not in self.moved and any(self.fixes(vertex)))
+
     def valid(self, vertex: Vertex) -> bool:
         """Whether the vertex has a place that keeps every hard rule and limit."""
         place, view = self.place(vertex), self.view
@@ -133,6 +146,7 @@ class State:
         view, color = self.view, place.color
         self._overload -= self.overload(color)
         self.gain[color] += sign * view.weight(vertex)
+        self.changed.add(color)
         self._overload += self.overload(color)
         for dimension, amount in view.size(vertex).items():
             self._bin_gain[place.bin, dimension] += sign * amount

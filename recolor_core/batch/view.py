@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Generic, NamedTuple, TypeVar
 
-from recolor_core.cover import SCALE, knots, units
+from recolor_core.cover import SCALE, Knot, knots, units
 from recolor_core.graph import TOLERANCE
 from recolor_core.instance import Bin, Color, Group, Instance, Rule, Vertex
 
@@ -113,6 +113,9 @@ class View:
         self.clashes = list(instance.clashes())
         self.knots = knots(self.clashes)
         self.knot_of = {vertex: knot for knot in self.knots for vertex in knot.vertices}
+        self.knots_in: dict[Color, list[Knot]] = defaultdict(list)
+        for knot in self.knots:
+            self.knots_in[knot.clashes[0].color].append(knot)
         self.excess = {color: units(amount) for color, amount in instance.overloads().items() if units(amount) > SLACK}
         self.has_soft_rules = False
         """Among the rules seen so far."""
