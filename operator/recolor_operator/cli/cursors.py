@@ -1,0 +1,222 @@
+"""Cursors over JSON and YAML text. They let a list be read one item at a time, each with its line."""
+
+import json
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any, Protocol
+
+import yaml
+
+MAX_DEPTH = 200
+MAX_ALIASED = 1_000_000
+"""How many values a file's aliases may stand for in all."""
+
+_TOO_DEEP = f"nested beyond the limit of {MAX_DEPTH} levels"
+_SPACE = re.compile(r"[ \t\r\n]*")
+_BETWEEN = re.compile(r"(?:[\s\ufeff]+|---(?=\s)|#.*)*+")
+_JSON_START = re.compile(r'(?:\[\s*)*+(?:\{\s*["}]|\]|\{?\s*\Z)')
+_TYPED = ("null", "bool", "int", "float")
+
+
+class Unreadable(Exception):
+    def __init__(self, line: int, cause: str) -> None:
+        super().__init__(f"line {line}: {cause}")
+
+
+class Cursor(Protocol):
+    """Each iterator stops before a value, which the caller must then consume."""
+
+    def documents(self) -> Iterator[None]: ...
+
+    def elements(self) -> Iterator[None]: ...
+
+    def keys(self) -> Iterator[str]: ...
+
+    def opening(self) -> str:
+        """`[` or `{` if the next value can be read with `elements` or `keys`."""
+
+    def value(self) -> Any: ...
+
+    def line(self) -> int: ...
+
+
+class JsonCursor:
+    def __init__(self, text: str) -> None:
+        self._text, self._at = text, 0
+        self._line, self._counted = 1, 0
+        self._decode = json.JSONDecoder().raw_decode
+
+    def documents(self) -> Iterator[None]:
+        """Stops at the first that is not JSON, and leaves it in `rest`."""
+        while True:
+            end, _ = self._at, self._skip(_BETWEEN)
+            if self._at == len(self._text):
+                return
+            if not _JSON_START.match(self._text, self._at):
+                self._at = end
+                return
+            yield None
+
+    def rest(self) -> str:
+        return self._text[self._at :]
+
+    def elements(self) -> Iterator[None]:
+        return self._members("]")
+
+    def keys(self) -> Iterator[str]:
+        for _ in self._members("}"):
+            if self.opening() != '"':
+                raise self._error("expecting a name in double quotes", self._at)
+            key = self.value()
+            self._expect(":")
+            yield key
+
+    def opening(self) -> str:
+        return self._text[self._at : self._at + 1]
+
+    def value(self) -> Any:
+        try:
+            value, self._at = self._decode(self._text, self._at)
+        except json.JSONDecodeError as error:
+            raise self._error(error.msg.lower().removesuffix(" at"), error.pos) from None
+        except RecursionError:
+            raise Unreadable(self.line(), _TOO_DEEP) from None
+        except ValueError:
+            raise Unreadable(self.line(), "a number has too many digits") from None
+        return value
+
+    def line(self) -> int:
+        self._line += self._text.count("\n", self._counted, self._at)
+        self._counted = self._at
+        return self._line
+
+    def _members(self, closing: str) -> Iterator[None]:
+        self._expect("[{")
+        if self.opening() == closing:
+            self._at += 1
+            return
+        yield None
+        while self._expect("," + closing) == ",":
+            yield None
+
+    def _expect(self, choices: str) -> str:
+        self._skip(_SPACE)
+        found = self.opening()
+        if not found or found not in choices:
+            raise self._error(f"expecting {' or '.join(map(repr, choices))}", self._at)
+        self._at += 1
+        self._skip(_SPACE)
+        return found
+
+    def _skip(self, pattern: re.Pattern[str]) -> None:
+        if found := pattern.match(self._text, self._at):
+            self._at = found.end()
+
+    def _error(self, cause: str, at: int) -> Unreadable:
+        self._at = at
+        if re.compile(r'(?:"(?:[^"\\\n]|\\.?)*+|[\w.+\\-]*+)\s*\Z').match(self._text, at):
+            return Unreadable(self.line(), "the JSON is cut off")
+        column = at - self._text.rfind("\n", 0, at)
+        return Unreadable(self.line(), f"not valid JSON at column {column} ({cause})")
+
+
+class YamlCursor:
+    """Builds values from the parser's events, since PyYAML's own builder bounds neither nesting nor aliases."""
+
+    def __init__(self, text: str, first_line: int) -> None:
+        self._loader: Any = getattr(yaml, "CSafeLoader", yaml.SafeLoader)(text)
+        self._first_line = first_line
+        self._anchors: dict[str, tuple[Any, int]] = {}
+        self._scalars: dict[str, Any] = {}
+        self._size = self._aliased = 0
+
+    def documents(self) -> Iterator[None]:
+        for _ in self._members(yaml.StreamEndEvent):
+            yield from self._members(yaml.DocumentEndEvent)
+
+    def elements(self) -> Iterator[None]:
+        return self._members(yaml.SequenceEndEvent)
+
+    def keys(self) -> Iterator[str]:
+        for _ in self._members(yaml.MappingEndEvent):
+            yield self._key(self._loader.get_event())
+
+    def opening(self) -> str:
+        event = self._loader.peek_event()
+        return "" if event.anchor else {yaml.SequenceStartEvent: "[", yaml.MappingStartEvent: "{"}.get(type(event), "")
+
+    def value(self) -> Any:
+        return self._build(self._loader.get_event(), 1)
+
+    def line(self) -> int:
+        return self._line_of(self._loader.peek_event())
+
+    def _line_of(self, event: Any) -> int:
+        return self._first_line + int(event.start_mark.line)
+
+    def _members(self, closing: type) -> Iterator[None]:
+        self._loader.get_event()
+        while not self._loader.check_event(closing):
+            yield None
+        self._loader.get_event()
+
+    def _key(self, event: Any) -> str:
+        key = event.value if type(event) is yaml.ScalarEvent and not event.anchor else self._build(event, MAX_DEPTH)
+        if isinstance(key, dict | list):
+            raise Unreadable(self._line_of(event), "a key is not plain text; is this a template yet to be rendered?")
+        return str(key)
+
+    def _build(self, event: Any, depth: int) -> Any:
+        kind, size, next_event = type(event), self._size, self._loader.get_event
+        self._size += 1
+        value: Any
+        if kind is yaml.ScalarEvent:
+            value = self._scalar(event.value) if event.implicit[0] else event.value
+        elif kind is yaml.AliasEvent:
+            return self._alias(event)
+        elif depth > MAX_DEPTH:
+            raise Unreadable(self._line_of(event), _TOO_DEEP)
+        elif kind is yaml.SequenceStartEvent:
+            value = []
+            while type(inner := next_event()) is not yaml.SequenceEndEvent:
+                value.append(self._build(inner, depth + 1))
+        else:
+            value = {}
+            while type(inner := next_event()) is not yaml.MappingEndEvent:
+                key = self._key(inner)
+                value[key] = self._build(next_event(), depth + 1)
+            value = merged(value)
+        if event.anchor:
+            self._anchors[event.anchor] = value, self._size - size
+        return value
+
+    def _alias(self, event: Any) -> Any:
+        if event.anchor not in self._anchors:
+            raise Unreadable(self._line_of(event), f"the alias *{event.anchor[:80]} has no finished anchor before it")
+        value, size = self._anchors[event.anchor]
+        self._size += size
+        self._aliased += size
+        if self._aliased > MAX_ALIASED:
+            raise Unreadable(self._line_of(event), f"aliases expand beyond the limit of {MAX_ALIASED:,} values")
+        return value
+
+    def _scalar(self, text: str) -> Any:
+        """Times stay text, as they are in JSON."""
+        if text not in self._scalars:
+            self._scalars[text] = text
+            tag = self._loader.resolve(yaml.ScalarNode, text, (True, False)) if len(text) < 64 else ""
+            if tag.endswith(_TYPED):
+                with suppress(ValueError):
+                    self._scalars[text] = self._loader.yaml_constructors[tag](self._loader, yaml.ScalarNode(tag, text))
+        return self._scalars[text]
+
+
+def merged(mapping: dict[str, Any]) -> dict[str, Any]:
+    """Apply YAML's merge key."""
+    if "<<" in mapping:
+        bases = mapping.pop("<<")
+        for base in bases if isinstance(bases, list) else [bases]:
+            if isinstance(base, dict):
+                mapping = base | mapping
+    return mapping

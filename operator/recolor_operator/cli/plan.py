@@ -1,0 +1,89 @@
+"""`recolor plan` and `recolor explain`: the options. The work is imported only when one of them runs."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from recolor_operator.cli.options import Context, Kubeconfig
+
+
+class NativeRules(StrEnum):
+    REQUIRED = "Required"
+    REQUIRED_AND_PREFERRED = "RequiredAndPreferred"
+    IGNORE = "Ignore"
+
+
+Files = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--file",
+        "--filename",
+        "-f",
+        metavar="FILE",
+        help="A file, a folder, or - for standard input, read instead of the live cluster. "
+        "May be repeated: a later object replaces an earlier one of the same name.",
+    ),
+]
+PoolLabel = Annotated[
+    str | None,
+    typer.Option(metavar="KEY", help="The node label that names a pool. Default: the policy's, or a well-known one."),
+]
+Native = Annotated[
+    NativeRules | None,
+    typer.Option(help="Which podAntiAffinity terms to repair. Default: the policy's, or Required."),
+]
+TimeLimit = Annotated[
+    float, typer.Option(min=0, metavar="SECONDS", help="How long to search before taking the best plan found.")
+]
+Everything = Annotated[bool, typer.Option("--all", help="Shorten no list in the terminal.")]
+
+
+def plan(
+    files: Files = None,
+    *,
+    pool_label: PoolLabel = None,
+    native_rules: Native = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, and the notes on standard error.")] = False,
+    html: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write a page that draws the plan.")] = None,
+    check: Annotated[bool, typer.Option("--check", help="Exit 1 if there is any conflict.")] = False,
+    everything: Everything = False,
+    time_limit: TimeLimit = 30,
+    kubeconfig: Kubeconfig = None,
+    context: Context = None,
+) -> None:
+    """Show what would move, and why. Changes nothing, and needs nothing installed."""
+    from recolor_operator.cli import plan_report, plan_run
+
+    request = plan_run.Request(files or [], kubeconfig, context, pool_label, native_rules, time_limit)
+    report = plan_run.report(request)
+    if as_json:
+        plan_report.print_json(report, everything=everything)
+    else:
+        plan_report.print_text(report, everything=everything)
+    if html is not None:
+        from recolor_operator.cli import plan_page
+
+        plan_page.write(html, report)
+    if check and report.survey.conflicts:
+        raise typer.Exit(1)
+
+
+def explain(
+    pod: Annotated[str, typer.Argument(metavar="POD", help="NAMESPACE/NAME, or a NAME that only one pod has.")],
+    files: Files = None,
+    *,
+    namespace: Annotated[str | None, typer.Option("--namespace", "-n", help="The pod's namespace.")] = None,
+    pool_label: PoolLabel = None,
+    native_rules: Native = None,
+    everything: Everything = False,
+    time_limit: TimeLimit = 30,
+    kubeconfig: Kubeconfig = None,
+    context: Context = None,
+) -> None:
+    """Show a pod's rules, its conflicts, why it is pinned, and why each pool is in or out."""
+    from recolor_operator.cli import explain_report, plan_run
+
+    request = plan_run.Request(files or [], kubeconfig, context, pool_label, native_rules, time_limit)
+    explain_report.print_text(*plan_run.explanation(request, pod, namespace), everything=everything)

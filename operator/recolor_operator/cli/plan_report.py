@@ -1,0 +1,119 @@
+"""A plan in the terminal, and as JSON."""
+
+import json
+import math
+from collections import Counter
+from collections.abc import Sequence
+from itertools import chain, zip_longest
+
+from rich.cells import cell_len
+
+from recolor_operator.cli import plan_words as words
+from recolor_operator.cli.plan_run import Report
+from recolor_operator.cli.terminal import Terminal, safe
+from recolor_operator.cli.text import err, out
+from recolor_operator.planning.plan import Blocked, Plan
+from recolor_operator.planning.survey import Pool, Section
+
+_POOLS, _MOVES, _BLOCKED = 12, 15, 8
+_BAR = 12
+
+
+def print_json(report: Report, *, everything: bool) -> None:
+    survey = report.survey
+    result = {
+        "conflicts": survey.conflicts,
+        "cost": _whole(survey.cost),
+        "lowerBound": _whole(survey.lower_bound),
+        "moves": [
+            {"pod": move.pod, "from": move.source, "to": move.target, "cost": _whole(move.cost), "reason": move.reason}
+            for move in survey.moves
+        ],
+        "blocked": [{"pods": each.pods, "reason": each.reason, "message": each.message} for each in survey.blocked],
+    }
+    print(json.dumps(result, indent=2))
+    Terminal(err, everything=everything).notes(report.notes)
+
+
+def print_text(report: Report, *, everything: bool) -> None:
+    terminal, survey = Terminal(out, everything=everything), report.survey
+    terminal.line((f"Plan for {words.size(report)}", "bold"))
+    for section in survey.sections:
+        terminal.heading(words.heading(section))
+        _pools(terminal, section)
+        _moves(terminal, section.plan)
+    _blocked(terminal, survey.blocked)
+    if report.notes:
+        terminal.heading("Notes")
+        terminal.notes(report.notes)
+    terminal.line()
+    terminal.paragraph(words.verdict(survey), lead="", style="bold yellow" if survey.blocked else "bold green")
+
+
+def _whole(value: float) -> float:
+    return int(value) if value == int(value) else value
+
+
+def _pools(terminal: Terminal, section: Section) -> None:
+    if not section.pools:
+        return
+    pools = section.pools if terminal.everything else words.notable(section.pools, _POOLS)
+    unit = words.UNITS[section.scope.spec.weight]
+    rows = [[(head, "dim") for head in ("pool", "nodes", unit, "of", "", "conflicts", "moves")], *map(_row, pools)]
+    widths = [max(cell_len(text) for text, _ in column) for column in zip(*rows, strict=True)]
+    for row in rows:
+        cells = []
+        for column, ((text, style), width) in enumerate(zip(row, widths, strict=True)):
+            gap = " " * (width - cell_len(text))
+            cells.append(("  " + (gap + text if column in (1, 2, 3, 5) else text + gap * (column < 6)), style))
+        terminal.line(*cells)
+    terminal.more(len(section.pools), _POOLS)
+
+
+def _row(pool: Pool) -> list[tuple[str, str]]:
+    filled = min(_BAR, math.ceil(_BAR * words.fill(pool, pool.after)))
+    traffic = [f"{count:,} {way}" for count, way in ((pool.leaving, "out"), (pool.arriving, "in")) if count]
+    mood = "red" if pool.conflicts_after else "green" if pool.conflicts else "dim"
+    return [
+        (safe(pool.name), "cyan"),
+        (f"{pool.nodes:,}", ""),
+        (words.change(pool.before, pool.after), ""),
+        (words.number(pool.capacity), "dim"),
+        ("█" * filled + "░" * (_BAR - filled), "red" if pool.after > pool.capacity else "blue"),
+        (words.change(pool.conflicts, pool.conflicts_after), mood),
+        (", ".join(traffic), ""),
+    ]
+
+
+def _moves(terminal: Terminal, plan: Plan) -> None:
+    if not (moves := list(words.moves(plan))):
+        return
+    terminal.heading("Moves, in order")
+    shown = terminal.some(moves, _MOVES)
+    digits = len(str(len(shown)))
+    for index, (move, reason) in enumerate(shown, start=1):
+        route = (f"{move.source} → {move.target}", "cyan")
+        cost = (f"  cost {words.number(move.cost)}", "dim")
+        terminal.line((f"  {index:>{digits}}. ", "dim"), (move.pod, "bold"), "  ", route, cost)
+        terminal.paragraph(reason, lead=" " * (digits + 4))
+    terminal.more(len(moves), _MOVES)
+
+
+def _blocked(terminal: Terminal, blocked: Sequence[Blocked]) -> None:
+    if not blocked:
+        return
+    counts: Counter[str] = Counter()
+    for each in blocked:
+        counts[each.reason] += each.conflicts
+    terminal.heading("Blocked: " + ", ".join(f"{count:,} {reason}" for reason, count in counts.most_common()))
+    # Reasons take turns, so that a shortened list shows each of them.
+    turns = zip_longest(*([each for each in blocked if each.reason == reason] for reason in counts))
+    for each in terminal.some(list(filter(None, chain.from_iterable(turns))), _BLOCKED):
+        print_blocked(terminal, each)
+    terminal.more(len(blocked), _BLOCKED)
+
+
+def print_blocked(terminal: Terminal, blocked: Blocked) -> None:
+    terminal.line((f"  {blocked.reason}", "bold red"), " in ", (blocked.pool, "cyan"))
+    terminal.paragraph(blocked.message, lead="    ")
+    terminal.paragraph(blocked.remedy, lead="    To unblock: ", lead_style="green")

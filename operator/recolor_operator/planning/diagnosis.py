@@ -1,0 +1,188 @@
+"""What a plan does not show: what could not be checked, and what was probably meant otherwise."""
+
+from collections import Counter
+from collections.abc import Collection, Iterator
+from typing import NamedTuple
+
+from recolor_operator.api import names
+from recolor_operator.api.policy import PolicySpec
+from recolor_operator.model.cluster import Cluster
+from recolor_operator.model.records import Pod, Policy
+from recolor_operator.model.rules import Rule, Source, annotation_rules
+from recolor_operator.model.scope import Scope
+from recolor_operator.model.scopes import Scopes
+from recolor_operator.planning.planner import count_conflicts
+from recolor_operator.planning.reasons import listing
+
+DUMP_COMMAND = "kubectl get nodes,pods,ns,deploy,rs,sts,pdb,pv,pvc -A -o json > cluster.json"
+
+_UNCHECKED = {
+    "PodDisruptionBudget": "whether a disruption budget forbids an eviction",
+    "Deployment": "annotations on Deployments, and rollouts that have just begun",
+    "StatefulSet": "annotations on StatefulSets, and their missing members",
+    "ReplicaSet": "which Deployment owns a pod (taken from names)",
+    "Namespace": "selectors on namespace labels",
+    "PersistentVolumeClaim": "which volume a claim has (pods with claims are pinned)",
+    "PersistentVolume": "where a volume can be used (pods with claims are pinned)",
+    "RecolorPolicy": "the settings of a policy (defaults are used)",
+}
+_CANDIDATES = 8
+
+
+class Note(NamedTuple):
+    message: str
+    details: tuple[str, ...] = ()
+    serious: bool = True
+    """Whether something is wrong, as against only unknown."""
+
+
+def counted(count: float, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def notes(scopes: Scopes, missing: Collection[str]) -> list[Note]:
+    cluster = scopes.cluster
+    found = [*_broken_elsewhere(scopes), *_annotations(scopes), *_strays(cluster)]
+    for scope in scopes:
+        found += _policy(scopes, scope)
+    return found + list(unchecked(missing))
+
+
+def unchecked(missing: Collection[str]) -> Iterator[Note]:
+    if "Pod" in missing:
+        yield Note("The input has no pods, so nothing was checked.")
+    if details := tuple(f"{kind}: {what}" for kind, what in _UNCHECKED.items() if kind in missing):
+        yield Note("These kinds were missing from the input, so this was not checked:", details, serious=False)
+
+
+def candidate_labels(cluster: Cluster) -> list[str]:
+    """Node labels that could name pools: first those that rules use, then those that most nodes have."""
+    values: dict[str, Counter[str]] = {}
+    for node in cluster.nodes.values():
+        for label, value in node.labels.items():
+            if value:
+                values.setdefault(label, Counter())[value] += 1
+    used = Counter(spec.term.topology_key for spec in cluster.index.rules if spec.source in _NATIVE)
+    useful = [label for label in values if len(values[label]) > 1 or used[label]] or list(values)
+    useful.sort(key=lambda label: (-used[label], -values[label].total(), len(values[label]), label))
+    return [
+        f"--pool-label {label}  ({counted(len(values[label]), 'pool')}: {listing(sorted(values[label]))}"
+        + (f"; {counted(used[label], 'rule')} on it)" if used[label] else ")")
+        for label in useful[:_CANDIDATES]
+    ]
+
+
+def holder(rule: Rule) -> str:
+    """One of the objects that carry a rule; a workload rather than its pods."""
+    kind, _, key = min(rule.carriers, key=lambda key: (":" not in key, key)).rpartition(":")
+    return f"{kind or 'Pod'} {key}"
+
+
+_NATIVE = (Source.REQUIRED, Source.PREFERRED)
+
+
+class _WhatIf:
+    """A policy on another label that governs every pod which some real policy does."""
+
+    def __init__(self, scopes: Scopes, label: str) -> None:
+        self._scopes = scopes
+        policy = Policy("", spec=PolicySpec(native_rules="RequiredAndPreferred"))
+        self.scope = Scope(scopes.cluster, policy, label, self)
+        nodes = scopes.cluster.nodes.values()
+        self.scope.pool_of = {node.name: node.labels[label] for node in nodes if node.labels.get(label)}
+
+    def __iter__(self) -> Iterator[Scope]:
+        yield self.scope
+
+    def governor(self, pod: Pod) -> Scope | None:
+        return self.scope if self._scopes.governor(pod) else None
+
+
+def _broken_elsewhere(scopes: Scopes) -> Iterator[Note]:
+    passed_over: dict[tuple[str, Source], list[Rule]] = {}
+    all_scopes = list(scopes)
+    for spec, rule in scopes.cluster.index.rules.items():
+        if spec.source in _NATIVE:
+            able = [scope for scope in all_scopes if scope.repairs(rule)]
+            if len(able) < len(all_scopes) and not any(_governs_a_carrier(scope, rule) for scope in able):
+                passed_over.setdefault((spec.term.topology_key, spec.source), []).append(rule)
+    for label, source in sorted(passed_over, key=lambda each: (each[1] is Source.PREFERRED, each[0])):
+        what_if = _WhatIf(scopes, label).scope
+        what_if.refresh((), passed_over[label, source])
+        if what_if.conflicts:
+            flags = [f"--pool-label {label}"] if any(scope.label != label for scope in scopes) else []
+            needed = "Required" if source is Source.REQUIRED else "RequiredAndPreferred"
+            if any(scope.spec.native_rules not in (needed, "RequiredAndPreferred") for scope in scopes):
+                flags.append(f"--native-rules {needed}")
+            yield Note(
+                f"This plan does not cover {counted(count_conflicts(what_if), 'conflict')} against {source.value} "
+                f"on {label}. To plan for that, run again with:",
+                (" ".join(flags),),
+                serious=source is Source.REQUIRED,
+            )
+
+
+def _governs_a_carrier(scope: Scope, rule: Rule) -> bool:
+    return any(scope.governs(scope.cluster.members[key].pod) for key in rule.carriers)
+
+
+def _annotations(scopes: Scopes) -> Iterator[Note]:
+    cluster = scopes.cluster
+    objects: dict[str, list[str]] = {}
+    for (kind, key), problems in sorted(cluster.problems.items()):
+        for problem in problems:
+            objects.setdefault(problem, []).append(f"{kind} {key}")
+    if objects:
+        details = tuple(f"{listing(where)}: {problem}" for problem, where in objects.items())
+        yield Note("Malformed annotations. Their other entries still count:", details)
+    rules = [rule for spec, rule in cluster.index.rules.items() if spec.source is Source.ANNOTATION]
+    idle = [rule for rule in rules if not any(scope.binds(rule) for scope in scopes)]
+    unmatched = [rule for rule in rules if not rule.targets and any(scope.binds(rule) for scope in scopes)]
+    for message, some in (
+        ("Entries that name another namespace, and do nothing without the policy's crossNamespace:", idle),
+        ("Entries that match no pod. They are kept, since the pod may come:", unmatched),
+    ):
+        if some:
+            yield Note(message, tuple(sorted(f"{holder(rule)}: {rule.spec}" for rule in some)), serious=some is idle)
+    yield from _workloads(cluster)
+
+
+def _workloads(cluster: Cluster) -> Iterator[Note]:
+    podless, template_only = [], []
+    for kind in ("Deployment", "StatefulSet"):
+        for key, workload in cluster.stores[kind].items():
+            if workload.template_rules or names.ANTI_AFFINITY in workload.annotations:
+                members = cluster.index.tagged(workload.namespace, f"{kind.lower()}/{workload.name}")
+                wanted = set(annotation_rules(workload.template_rules, workload.namespace))
+                if not members:
+                    podless.append(f"{kind} {key}")
+                elif not any(wanted.issubset(cluster.annotation_rules(member)) for member in members):
+                    template_only.append(f"{kind} {key}")
+    if podless:
+        yield Note("Workloads that have a rule but no pods:", tuple(sorted(podless)), serious=False)
+    if template_only:
+        yield Note(
+            "A rule on a pod template reaches only new pods, so these are not priced. "
+            "Put it on the workload itself to cover the running ones:",
+            tuple(sorted(template_only)),
+        )
+
+
+def _strays(cluster: Cluster) -> Iterator[Note]:
+    if absent := sorted(cluster.on_node.keys() - cluster.nodes.keys()):
+        count = sum(len(cluster.on_node[name]) for name in absent)
+        yield Note(f"Left out: {counted(count, 'pod')} on nodes that are not in the input ({listing(absent)}).")
+
+
+def _policy(scopes: Scopes, scope: Scope) -> Iterator[Note]:
+    name, nodes = scope.policy.name, scope.cluster.nodes
+    if not scope.pools:
+        yield Note(f"Policy {name} has no pools, since no node has {scope.label or 'a known pool label'}.")
+    elif outside := sorted(nodes.keys() - scope.pool_of.keys()):
+        message = f"In no pool, for lack of {scope.label}: {counted(len(outside), 'node')} ({listing(outside)})."
+        yield Note(f"{message} Pods there are not checked, and none is sent there.", serious=False)
+    if scope.pools and (unknown := sorted(scope.spec.capacity.pools.keys() - scope.pools.keys())):
+        yield Note(f"Policy {name} has limits for pools that do not exist: {listing(unknown)}.")
+    if scope.spec.algorithm != "auto":
+        message = f"Policy {name} uses {scope.spec.algorithm}. This is the plan of auto, so the operator's may differ."
+        yield Note(message, serious=False)

@@ -1,0 +1,140 @@
+"""The plans of all policies together, as if each were carried out before the next is made."""
+
+import time
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from recolor_core.cover import count_pairs
+from recolor_core.instance import Clash
+from recolor_operator.model.cluster import Promise
+from recolor_operator.model.pins import Circumstances
+from recolor_operator.model.scope import Scope
+from recolor_operator.model.scopes import Scopes
+from recolor_operator.planning import planner
+from recolor_operator.planning.instance import clash, conflicts
+from recolor_operator.planning.plan import Blocked, Move, Plan
+
+
+class Pool(NamedTuple):
+    name: str
+    nodes: int
+    capacity: float
+    before: float
+    after: float
+    conflicts: int
+    conflicts_after: int
+    leaving: int
+    arriving: int
+
+
+class Section(NamedTuple):
+    """One policy's part."""
+
+    scope: Scope
+    plan: Plan
+    pools: list[Pool]
+
+
+@dataclass(frozen=True)
+class Survey:
+    sections: list[Section]
+    conflicts: int
+    """A pair of pods that two policies both see counts once."""
+    moves: list[Move]
+    blocked: list[Blocked]
+
+    @property
+    def cost(self) -> float:
+        return round(sum(section.plan.cost for section in self.sections), 9)
+
+    @property
+    def lower_bound(self) -> float:
+        return round(sum(section.plan.lower_bound for section in self.sections), 9)
+
+
+def survey(scopes: Scopes, circumstances: Circumstances, *, time_limit: float) -> Survey:
+    """The scopes must be refreshed, and are left as they were found."""
+    before = {scope: (_state(scope), planner.count_conflicts(scope)) for scope in scopes}
+    total = _distinct_conflicts(scopes)
+    plans, moves = _plan_in_turn(scopes, circumstances, time_limit)
+    sections = [
+        Section(scope, replace(plans[scope], conflicts=count), _pools(scope, state, moves))
+        for scope, (state, count) in before.items()
+    ]
+    scopes.cluster.promise(())
+    scopes.refresh()
+    return Survey(sections, total, moves, list(_distinct_blocked(sections)))
+
+
+def _plan_in_turn(scopes: Scopes, circumstances: Circumstances, seconds: float) -> tuple[dict[Scope, Plan], list[Move]]:
+    """A policy that leaves something is asked again after another has moved pods, which may have cleared its way."""
+    cluster, deadline = scopes.cluster, time.monotonic() + seconds
+    plans = dict.fromkeys(scopes, Plan())
+    moves: list[Move] = []
+    waiting = list(plans)
+    while waiting:
+        share = max(deadline - time.monotonic(), seconds / 10) / max(1, sum(map(_has_work, waiting)))
+        scope = waiting.pop(0)
+        earlier, plan = plans[scope], planner.plan(scope, circumstances, time_limit=share)
+        plans[scope] = replace(
+            plan, steps=earlier.steps + plan.steps, lower_bound=earlier.lower_bound + plan.lower_bound
+        )
+        if plan.steps:
+            moves += plan.moves
+            cluster.promise(Promise(cluster.pods[move.pod], move.node, leaves=True) for move in moves)
+            scopes.refresh()
+            waiting += [each for each in plans if each is not scope and each not in waiting]
+    return plans, moves
+
+
+def _has_work(scope: Scope) -> bool:
+    return bool(scope.conflicts or scope.overloads)
+
+
+def _state(scope: Scope) -> dict[str, tuple[float, int]]:
+    """The load and the conflicts of each pool."""
+    clashes: dict[str, list[Clash]] = {}
+    for conflict in conflicts(scope):
+        clashes.setdefault(conflict.pool, []).append(clash(conflict))
+    counts = Counter({pool: count_pairs(each) for pool, each in clashes.items()}) + Counter(scope.overloads.keys())
+    return {pool: (scope.load(pool), counts[pool]) for pool in scope.pools}
+
+
+def _pools(scope: Scope, before: dict[str, tuple[float, int]], moves: Sequence[Move]) -> list[Pool]:
+    ends = [
+        (scope.pool_of.get(scope.cluster.pods[move.pod].node or ""), scope.pool_of.get(move.node)) for move in moves
+    ]
+    leaving, arriving = (Counter(pair[side] for pair in ends if pair[0] != pair[1]) for side in (0, 1))
+    return [
+        Pool(
+            name=name,
+            nodes=len(scope.pools[name]),
+            capacity=scope.capacity(name),
+            before=before[name][0],
+            after=load,
+            conflicts=before[name][1],
+            conflicts_after=left,
+            leaving=leaving[name],
+            arriving=arriving[name],
+        )
+        for name, (load, left) in sorted(_state(scope).items())
+    ]
+
+
+def _distinct_conflicts(scopes: Scopes) -> int:
+    by_label: dict[str, list[Clash]] = {}
+    for scope in scopes:
+        by_label.setdefault(scope.label, []).extend(map(clash, conflicts(scope)))
+    return sum(map(count_pairs, by_label.values())) + sum(len(scope.overloads) for scope in scopes)
+
+
+def _distinct_blocked(sections: Iterable[Section]) -> Iterator[Blocked]:
+    """Of a conflict between two policies' pods, each policy can tell only why its own pod stays."""
+    groups: dict[object, list[Blocked]] = {}
+    for scope, plan, _ in sections:
+        for each in plan.blocked:
+            groups.setdefault((scope.label, each.pool, each.pods or scope), []).append(each)
+    for first, *others in groups.values():
+        yield replace(first, message=". ".join(dict.fromkeys(each.message for each in (first, *others))))
