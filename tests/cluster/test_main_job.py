@@ -13,6 +13,7 @@ from tests.support.cluster import condition, is_ready, name_of
 from tests.support.recolor import (
     COST,
     RULE,
+    pair,
     relocations,
     set_policy,
     wait_blocked,
@@ -20,12 +21,6 @@ from tests.support.recolor import (
     wait_settled,
     wait_status,
 )
-
-
-def pair(cluster, **fields):
-    """The pods of two Deployments, web and db, on node a1."""
-    placed = cluster.place_all([(deployment(app, **fields), ["a1"]) for app in ("web", "db")])
-    return [pods[0] for pods in placed]
 
 
 @pytest.mark.parametrize("mover", ["web", "db"])

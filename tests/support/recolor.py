@@ -5,9 +5,9 @@ from deploy.local.waiting import wait_for
 from tests.support.cluster import condition
 
 RULE = "recolor.io/anti-affinity"
-GATE = {"name": "recolor.io/placement"}
+PINNED = "recolor.io/pinned"
+GATE = "recolor.io/placement"
 COST = "recolor_migration_cost_total"
-ENDED = ("Succeeded", "Failed", "Cancelled")
 
 
 def set_policy(cluster, name="default", *, mode="Enforce", **spec):
@@ -61,3 +61,38 @@ def relocations(cluster, namespace=None):
 
 def wait_event(cluster, name, reason, namespace=None):
     return wait_for(lambda: cluster.events(name, namespace, reason=reason), f"a {reason} Event on {name}")[0]["message"]
+
+
+def wait_phase(cluster, phase, count=1, *, timeout=30):
+    """Waits until that many Relocations are in the phase, and returns their statuses."""
+
+    def reached():
+        found = relocations(cluster)
+        assert [move["phase"] for move in found].count(phase) == count, [(m["phase"], m["message"]) for m in found]
+        return [move for move in found if move["phase"] == phase]
+
+    return wait_for(reached, f"{count} Relocations that are {phase}", timeout=timeout)
+
+
+def pair(cluster, **fields):
+    """The pods of two Deployments, web and db, on node a1."""
+    placed = cluster.place_all([(manifests.deployment(app, **fields), ["a1"]) for app in ("web", "db")])
+    return [pods[0] for pods in placed]
+
+
+def anchor(cluster, node="a1", name="anchor", **fields):
+    """A pod that never moves, so that whichever pod shuns it does."""
+    return cluster.place(manifests.deployment(name, annotations={PINNED: "true"}, **fields), node)[0]
+
+
+def gates(pod):
+    return [gate["name"] for gate in pod["spec"].get("schedulingGates", ())]
+
+
+def leader(*replicas, timeout=30):
+    def only_one():
+        leading = [each for each in replicas if each.metric("recolor_leader")]
+        assert len(leading) == 1, f"{len(leading)} leaders"
+        return leading[0]
+
+    return wait_for(only_one, "one leader", timeout=timeout)

@@ -9,7 +9,9 @@ from dataclasses import replace
 from recolor_operator.model.pins import Circumstances, Pin
 from recolor_operator.model.scope import Scope
 from recolor_operator.planning import planner
+from recolor_operator.planning.named import NamedAlgorithm
 from recolor_operator.planning.plan import Plan, Step
+from recolor_operator.planning.score import Lineages
 from recolor_operator.runtime import logs
 
 TIME_LIMIT = 5.0
@@ -23,15 +25,14 @@ _SHELF_LIFE = 10.0
 
 
 class Agenda:
-    def __init__(self, scope: Scope) -> None:
+    def __init__(self, scope: Scope, lineages: Lineages) -> None:
         self.scope = scope
+        self.named = None if scope.spec.algorithm == "auto" else NamedAlgorithm(scope, lineages)
         self.plan = Plan()
         """Without the steps that have started."""
         self.waiting_for = ""
         """The budget that holds up the next step."""
         self.fault = ""
-        self.fallback = ""
-        """Why `auto` served the last request in place of the named algorithm."""
         self.duration = 0.0
         self.open_conflicts = 0
         """As of the last plan or move, so that new ones can be counted."""
@@ -78,14 +79,17 @@ class Agenda:
         if self._spoiled:
             return self._made_at + max(_SHORTEST_REST, self.duration)
         shown = self.plan.blocked or (self.plan.steps and scope.spec.mode == "DryRun")
-        if shown and self._world_known != self._world(circumstances):
+        # A named algorithm serves every new rule, also one that holds.
+        if (shown or (self.named and not self.plan.steps)) and self._world_known != self._world(circumstances):
             return self._made_at + max(_SHORTEST_REST, 20 * self.duration)
         return self.plan.expires
 
     async def renew(self, circumstances: Circumstances) -> None:
         scope, began = self.scope, time.monotonic()
         try:
-            self.plan = await asyncio.to_thread(planner.plan, scope, circumstances, time_limit=TIME_LIMIT)
+            self.plan = await asyncio.to_thread(
+                planner.plan, scope, circumstances, time_limit=TIME_LIMIT, strategy=self.named or planner.auto
+            )
             self.fault = ""
         except Exception as error:
             logs.exception("planning failed", policy=scope.policy.name)

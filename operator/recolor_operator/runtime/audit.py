@@ -64,6 +64,7 @@ class Audit:
             if doubt:
                 await asyncio.sleep(_RETRY)
                 continue
+            logs.debug("audit passed")
             self._mirror.age_deletions()
             spent = time.thread_time() - started
             with contextlib.suppress(TimeoutError):

@@ -51,7 +51,8 @@ def _verdicts(state: State, agenda: Agenda, status: PolicyStatus, losses: Mappin
         "LosesPods" if lost else "Exclusive",
         lost and f"of the pods it selects, it loses {lost}",
     )
-    yield "AlgorithmFallback", bool(agenda.fallback), "AutoServed" if agenda.fallback else "None", agenda.fallback
+    fallback = agenda.named.fallback if agenda.named else ""
+    yield "AlgorithmFallback", bool(fallback), "AutoServed" if fallback else "AsConfigured", fallback
 
 
 def _progress(agenda: Agenda, status: PolicyStatus) -> tuple[str, str]:

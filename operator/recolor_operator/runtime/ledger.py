@@ -46,8 +46,8 @@ class Ledger:
         """By UID."""
         self.objects: dict[Key, StoredRelocation] = {}
         """All that exist, ours or not."""
-        self.unconfirmed: set[str] = set()
-        """Relocations whose last write may or may not have been made."""
+        self.unconfirmed: set[Key] = set()
+        """Those whose last write may or may not have been made. They are read again before anything else is done."""
 
     def follow(self, key: Key, stored: StoredRelocation | None) -> None:
         before = self.objects.pop(key, None)
@@ -59,7 +59,6 @@ class Ledger:
                 known = self.relocations.setdefault(stored.uid, Relocation(key, stored.uid, stored.status))
                 if stored.status.revision > known.status.revision:
                     known.status = stored.status
-                    self.unconfirmed.discard(known.uid)
 
     def forget_deleted(self) -> None:
         """Another leader may have taken them further, with no way to tell us."""
@@ -107,7 +106,6 @@ class Ledger:
         before = relocation.status
         after = before.model_copy(update={**changes, "revision": before.revision + 1})
         if relocation.stored:
-            self.unconfirmed.add(relocation.uid)
             try:
                 tests = {"/metadata/uid": relocation.uid, "/status/revision": before.revision}
                 await self._write(relocation.key, after, tests)
@@ -115,13 +113,14 @@ class Ledger:
                 if error.status != 404:
                     raise
                 relocation.stored = False
-        self.unconfirmed.discard(relocation.uid)
         relocation.status = after
 
     async def _write(self, key: Key, status: RelocationStatus, tests: dict[str, object]) -> None:
         patch: list[Body] = [{"op": "test", "path": path, "value": value} for path, value in tests.items()]
         patch.append({"op": "add", "path": "/status", "value": status.wire()})
+        self.unconfirmed.add(key)
         self._mirror.observe("Relocation", await self._api.patch("Relocation", key, patch, subresource="status"))
+        self.unconfirmed.remove(key)
 
 
 def _stamped(body: Body) -> bool:

@@ -86,7 +86,9 @@ class Loop:
     def _current_agendas(self) -> list[Agenda]:
         before = self._agendas
         self._agendas = {
-            name: before[name] if name in before and before[name].scope is scope else Agenda(scope)
+            name: before[name]
+            if name in before and before[name].scope is scope
+            else Agenda(scope, self._state.lineages)
             for name, scope in self._state.scopes.by_name.items()
         }
         return list(self._agendas.values())
@@ -100,7 +102,11 @@ class Loop:
             self._pass_again_by(due)
             return
         name, open_before = agenda.scope.policy.name, agenda.open_conflicts
+        fallbacks_before = agenda.named.fallbacks if agenda.named else 0
         await agenda.renew(circumstances)
+        if agenda.named and agenda.named.fallbacks > fallbacks_before:
+            state.metrics.fallbacks.labels(name).inc(agenda.named.fallbacks - fallbacks_before)
+            logs.info("fell back", policy=name, cause=agenda.named.fallback)
         state.metrics.requests.labels(name).inc(max(0, agenda.open_conflicts - open_before))
         self._reporter.planned(agenda)
 

@@ -37,6 +37,7 @@ class Mover:
     async def advance_all(self) -> None:
         """One move's trouble never holds up another."""
         state = self._state
+        await self._confirm()
         for relocation in sorted(state.ledger.open(), key=_turn):
             if state.in_charge and state.clock() >= relocation.retry_at:
                 try:
@@ -76,11 +77,14 @@ class Mover:
         await self._evictor.evict(relocations[0])
         return step
 
+    async def _confirm(self) -> None:
+        if unconfirmed := self._state.ledger.unconfirmed:
+            await self._state.read_afresh(("Relocation", key) for key in unconfirmed)
+            unconfirmed.clear()
+
     async def _advance(self, relocation: Relocation) -> None:
         state = self._state
-        if relocation.uid in state.ledger.unconfirmed:
-            await state.read_afresh([("Relocation", relocation.key)])
-            state.ledger.unconfirmed.discard(relocation.uid)
+        await self._confirm()
         while (phase := relocation.status.phase) in self._phases:
             await self._phases[phase](relocation)
             if relocation.status.phase is phase:
