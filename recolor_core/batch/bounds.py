@@ -31,6 +31,7 @@ class Bounds:
             for vertex in part.vertices:
                 self.parts_of[vertex].append(part)
         self.proof_of: dict[Vertex, Proof] = {}
+        self.scarcity = Score()
         self.thorough = False
         """Whether to work out where weight cannot go, which is costly."""
 
@@ -39,7 +40,7 @@ class Bounds:
         self.proof_of.update(dict.fromkeys(proof.vertices, proof))
 
     def best(self) -> Score:
-        plain = self._sum([])
+        plain = max(self._sum([]), self.scarcity)
         return max(plain, self._sum(list(dict.fromkeys(self.proof_of.values())))) if self.proof_of else plain
 
     def met(self) -> bool:
@@ -85,7 +86,7 @@ class Bounds:
             gone = [vertex for vertex in state.moved if view.color(vertex) == color]
             share = self._share((), gone)._replace(overload=state.overload(color))
             floor = self.relief.floor(color)
-            ideal = Score(overload=floor, price=self.relief.price([color], view.excess[color] - floor))
+            ideal = Score(overload=floor, price=self.relief.price((color,), view.excess[color] - floor))
             if (rank := level(share, ideal)) < 4:
                 found += [(rank, vertex) for vertex in gone[-1:] or candidates[:1]]
         done = {proof for proof in set(self.proof_of.values()) if self.settled(proof) == 4}
@@ -157,5 +158,5 @@ class Bounds:
                 outside += price
             elif len(colors) == 1:
                 inside[colors[0]] += price
-        apart = sum(max(inside[color], self.relief.price([color], needs[color])) for color in needs)
-        return max(sum(prices.values()), outside + max(apart, self.relief.price(needs, need)))
+        apart = sum(max(inside[color], self.relief.price((color,), needs[color])) for color in needs)
+        return max(sum(prices.values()), outside + max(apart, self.relief.price(tuple(needs), need)))

@@ -12,6 +12,8 @@ from recolor_core.instance import Clash, Color, Vertex
 from recolor_core.solution import Cause
 
 _HARD, _OVERLOAD, _SOFT = range(3)
+_GRACE = 0.2
+"""Seconds past the limit for which proofs may still ask the instance new questions."""
 _BY_HOPE = Cause.PINNED, Cause.NO_COLOR, Cause.NO_ROOM, Cause.SEARCH_LIMIT
 
 
@@ -55,13 +57,15 @@ class Causes:
                 and self._share(part)[field] <= part.ideal[field]
             ):
                 return Cause.NO_COLOR
-        for side in () if clash.soft else self._view.hard_sides(vertex):
+        for side in () if clash.soft or self._view.budget.expired(_GRACE) else self._view.hard_sides(vertex):
             if (
                 side.opposite is side
                 and {*rest.left, *rest.right} <= set(side.at(clash.color))
                 and self._exhausted(side)
             ):
                 return Cause.NO_COLOR
+        if not clash.soft and self._state.score().hard <= self._bounds.scarcity.hard:
+            return Cause.NO_ROOM
         proof = self._bounds.proof_of.get(vertex)
         if proof is None or proof.roomless is None or self._settled(proof) <= field:
             return Cause.SEARCH_LIMIT

@@ -17,7 +17,7 @@ from recolor_core.instance import Bin, Color, Vertex
 
 _DEPTH = 40
 _STEPS, _FEWEST_STEPS, _FAILURES = 2000, 50, 1000
-"""A step weighs one way to displace others. After this many failures in all, only places that displace nobody are tried."""
+"""A step weighs one way to displace others. After `_FAILURES` in all, nobody is displaced any more."""
 _STEP = 16
 """The looks that a step counts for."""
 _LOOK_AHEAD = 200 * _STEP

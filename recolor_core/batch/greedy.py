@@ -52,11 +52,10 @@ class Greedy:
         """Recolor members of overloaded colors until `least_left` is reached, or none is left to try."""
         state = self._state
         for search in (False, True):
-            for color in self._view.excess:
-                for vertex in self._in_time(self._relievers(color)):
-                    if state.score().overload <= least_left:
-                        return
-                    self._attempt(vertex, search=search)
+            for vertex in self._in_time(chain.from_iterable(map(self._relievers, self._view.excess))):
+                if state.score().overload <= least_left:
+                    return
+                self._attempt(vertex, search=search)
 
     def prune(self) -> None:
         """Take back each recoloring, alone or with those that took its place, if the score is better without."""

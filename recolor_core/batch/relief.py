@@ -15,6 +15,7 @@ _REACH = 200_000
 class Relief:
     def __init__(self, view: View, mobility: Mobility) -> None:
         self._view, self._mobility = view, mobility
+        self.price = cache(self._price)
         self.candidates, self.floor, self.least_left = (
             cache(self._candidates),
             cache(self._floor),
@@ -33,7 +34,7 @@ class Relief:
                 best = price + view.price(vertex), [*taken, vertex]
         return taken if best is None else best[1]
 
-    def price(self, colors: Iterable[Color], need: int) -> int:
+    def _price(self, colors: tuple[Color, ...], need: int) -> int:
         """No set of vertices from the colors that weighs `need` has a lower price."""
         view = self._view
         vertices = self._ranked(vertex for color in colors for vertex in self.candidates(color))

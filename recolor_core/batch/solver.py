@@ -12,6 +12,7 @@ from recolor_core.batch.greedy import Greedy
 from recolor_core.batch.mobility import Mobility
 from recolor_core.batch.parts import split
 from recolor_core.batch.relief import Relief
+from recolor_core.batch.scarcity import scarcity_bound
 from recolor_core.batch.state import State
 from recolor_core.batch.view import COST, Budget, View
 from recolor_core.cover import SCALE, Search
@@ -64,6 +65,8 @@ def solve(
         greedy.relieve(least_overload)
         greedy.repair(bounds.wanting(soft=True), soft=True)
         greedy.prune()
+        if state.score().hard > bounds.best().hard:
+            bounds.scarcity = scarcity_bound(view, mobility)
         bounds.thorough = state.score().overload > least_overload
     if effort > 0 and _has_time_for_exact_search(view.budget) and not bounds.met():
         from recolor_core.batch.refine import Refiner

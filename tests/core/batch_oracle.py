@@ -78,7 +78,7 @@ class Oracle:
         self._excess = {color: exact(amount) for color, amount in instance.overloads().items()}
         everything = (
             {vertex: place for vertex, place in zip(vertices, places, strict=True) if place}
-            for places in product(*map(self._places, vertices))
+            for places in product(*map(self.places, vertices))
         )
         self.solutions = [(self.score(moves), moves) for moves in everything if self.valid(moves)]
         self.best = min(score for score, _ in self.solutions)
@@ -120,7 +120,7 @@ class Oracle:
             and all(left <= overloads[color] for color, left in self.overloads(other).items())
         )
 
-    def _places(self, vertex):
+    def places(self, vertex):
         instance = self.instance
         others = [] if instance.pinned(vertex) else [c for c in instance.colors() if c != instance.color(vertex)]
         return [None, *((color, bin) for color in others for bin in instance.bins(vertex, color))]
