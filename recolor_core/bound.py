@@ -12,8 +12,8 @@ from recolor_core.parity import ParityBound
 
 EFFORT = 20_000
 """The steps that one cluster's cover may take, after which a bound on the cover stands in."""
-PROMPT_EDGES = 200
-"""A cluster is solved again once its edges have grown by one part in this many, so a small one after every edge."""
+SMALL_CLUSTER, GROWTH = 200, 0.1
+"""A cluster with more edges than this is solved again only once they have grown by this share."""
 SPARE_RETIRED = 16
 """How many retired vertices a cluster may keep beyond one for each live vertex."""
 
@@ -70,10 +70,16 @@ class LowerBound:
 
     @property
     def value(self) -> float:
-        """Solves only the clusters that have grown since the last reading; a large one may lag by a few edges."""
-        for cluster in [cluster for cluster in self._stale if cluster.new_edges * PROMPT_EDGES >= cluster.edges]:
-            self._solve(cluster)
+        """Solves only the clusters that have grown since the last reading; a large one may lag behind."""
+        for cluster in list(self._stale):
+            if cluster.edges <= SMALL_CLUSTER or cluster.new_edges >= GROWTH * cluster.edges:
+                self._solve(cluster)
         return max(self._cover, self._best_parity)
+
+    def catch_up(self) -> None:
+        """Solve the large clusters that lag, too."""
+        for cluster in list(self._stale):
+            self._solve(cluster)
 
     def assume_two_colors(self, two: bool) -> None:
         """Say whether there are exactly two colors from now on. The bound is then tighter, but needs `drop_edge`."""

@@ -75,6 +75,7 @@ def replay(
                 outcome.curve, stride = outcome.curve[1::2], 2 * stride
         if progress:
             progress(len(outcome.requests))
+    run.bound.catch_up()
     outcome.lower_bound = run.bound.value
     if curve:
         outcome.curve = [Point(0, 0, 0), *outcome.curve, Point(edges, outcome.cost, outcome.lower_bound)]

@@ -12,8 +12,12 @@ from recolor_core.online.components import connected_sets, flip, movable, reach
 from recolor_core.online.history import History
 from recolor_core.online.rebalance import rebalance
 
-MOST_PULL, LEAST_PULL = 4, 0.25
+MOST_PULL = 4
 """What a unit of distance from the initial coloring may count for, beside a unit of cost paid now."""
+NOISE = 0.2
+"""How far from a coin toss the initial coloring may seem by chance."""
+SIGMAS = 2.5
+"""How many standard deviations of displacement a component needs to speak for itself."""
 PATIENCE = 2
 """By how many displaced vertices a half-walked side must trail before it is given up."""
 NEARBY = 500
@@ -24,7 +28,9 @@ LOADS = 2000
 
 def flip_component(graph: Graph, history: History, u: Vertex, v: Vertex) -> Moves | None:
     """Flip the end that scores lower, with ballast if it does not fit. None if no coloring was found."""
-    members = _better_side(graph, history, u, v)
+    members = _better_side(graph, history, u, v, MOST_PULL)
+    if members is not None and not _plainly_displaced(graph, history, members):
+        members = _better_side(graph, history, u, v, _pull(history))
     if members is None:
         return None
     moves = flip(graph, members)
@@ -40,12 +46,11 @@ class _Side:
     whole: bool = False
 
 
-def _better_side(graph: Graph, history: History, u: Vertex, v: Vertex) -> list[Vertex] | None:
+def _better_side(graph: Graph, history: History, u: Vertex, v: Vertex, pull: float) -> list[Vertex] | None:
     """Walk both components, always the one that scores lower so far, so that the time follows the winner's size.
 
     A displaced vertex lowers a score, so a side is given up only once it is well behind one that is whole.
     """
-    pull = _pull(history)
     sides = [_Side(reach(graph, end, held=True), score=-_credit(graph, history, end)) for end in (v, u)]
     while True:
         side, other = sorted(sides, key=lambda side: (side.score, len(side.members)))
@@ -66,14 +71,20 @@ def _better_side(graph: Graph, history: History, u: Vertex, v: Vertex) -> list[V
             side.top_cost = max(side.top_cost, graph.cost(vertex))
 
 
+def _plainly_displaced(graph: Graph, history: History, members: list[Vertex]) -> bool:
+    """Whether more of a component is away from its first colors than chance would explain."""
+    away = [graph.cost(x) * (1 if graph.color(x) != history.first[x] else -1) for x in members]
+    return sum(away) > SIGMAS * math.hypot(*away)
+
+
 def _credit(graph: Graph, history: History, end: Vertex) -> float:
     """Neighbors that moved for the end count in its component, unless their edges have all been dropped since."""
     return history.credit(end) if len(graph.neighbors(end)) == 1 else 0
 
 
 def _pull(history: History) -> float:
-    """The fewer edges the initial coloring has broken so far, the likelier it is right. At half, it is a coin toss."""
-    return max(LEAST_PULL, MOST_PULL * (1 - 2 * history.kinship()))
+    """If half of the edges join kin, the initial coloring says nothing of those to come, and only cost counts."""
+    return MOST_PULL * max(0, abs(1 - 2 * history.kinship()) - NOISE)
 
 
 def _score(graph: Graph, history: History, vertex: Vertex, pull: float) -> float:

@@ -87,6 +87,18 @@ def test_a_dear_hub_moves_once_its_neighbors_have_paid_enough():
     assert paid <= 3 * 10
 
 
+@pytest.mark.parametrize("colors", ["AB", "ABC"])
+@pytest.mark.parametrize("ends", [1, -1])
+@pytest.mark.parametrize(("noise", "most"), [(0, 3), (1000, 25)])
+def test_a_star_costs_a_constant_even_among_edges_that_say_nothing(colors, ends, noise, most):
+    algorithm = build("auto", dict.fromkeys(colors, 9999), {"A": ["hub", *map(str, range(100))]})
+    for index in range(noise):
+        algorithm.add_vertex(f"p{index}", "A")
+        algorithm.add_vertex(f"q{index}", "AB"[index % 2])
+        algorithm.serve(f"p{index}", f"q{index}")
+    assert sum(len(algorithm.serve(*("hub", str(leaf))[::ends])) for leaf in range(100)) <= most
+
+
 def test_a_vertex_does_not_shuttle_for_ever_between_two_rivals_that_take_turns():
     algorithm, moves = build("auto", {"A": 9, "B": 9}, {"A": "ux", "B": "y"}), 0
     for rival in "xy" * 50:

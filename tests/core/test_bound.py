@@ -77,6 +77,19 @@ def test_memory_follows_the_live_vertices():
     assert running.value > 1.5 * values[len(values) // 3]
 
 
+def test_a_large_cluster_lags_a_little_until_told_to_catch_up():
+    running = LowerBound()
+    running.add_vertex("0", "A")
+    for index in range(1, 301):
+        running.add_vertex(str(index), "A")
+        running.add_edge(str(index - 1), str(index))
+        if index % 10 == 0:
+            assert 0.9 * (index // 2) <= running.value <= index // 2
+    assert running.value < 150
+    running.catch_up()
+    assert running.value == 150
+
+
 def test_a_name_used_again_is_another_vertex():
     running = LowerBound()
     running.add_vertex("hub", "A", 10)
