@@ -1,6 +1,7 @@
 """Times the batch solver on its hard shapes: python -m benchmarks.batch [--seeds N] [WORD].
 
 Each time is the worst over the seeds, in CPU seconds, beside its ratio to the time taken to build the instance.
+The solver sees a clock that stands still, so that a busy machine does not cut it short.
 """
 
 import argparse
@@ -43,6 +44,8 @@ LARGE: dict[str, Callable[[int], Graph]] = {
         shapes.cliques, count=5000, size=5, colors=50, doubled=5000, free=0, bins=100
     ),
     "5,000 conflicts in 3 colors": partial(shapes.cliques, count=5000, size=3, colors=3, doubled=5000),
+    "1,000 conflicts, 800 need a swap": lambda _: shapes.outage(1000, free=200),
+    "10,000 of mixed sizes in tight bins": partial(shapes.mixed, size=10_000, colors=20, bins=30, edges=6000, spare=3),
     "clique of 10,000": lambda _: shapes.one_clique(10_000, 50, used=50),
     "clique of 10,000, 10 colors vacant": lambda _: shapes.one_clique(10_000, 50, used=40),
     "soft clique of 10,000": lambda _: shapes.one_clique(10_000, 50, used=40, soft=True),
@@ -59,7 +62,7 @@ def measure(name: str, build: Callable[[int], Graph], seeds: range) -> str:
         start = time.process_time()
         graph = build(seed)
         built = time.process_time()
-        solution = solve(graph, seed=seed)
+        solution = solve(graph, seed=seed, clock=lambda: 0)
         rows.append((time.process_time() - built, built - start, solution))
         if faults := check(graph, solution.recolorings):
             sys.exit(f"{name}, seed {seed}: {faults[0]}")

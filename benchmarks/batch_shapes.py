@@ -139,6 +139,16 @@ def mixed(seed: int, *, size: int, colors: int, bins: int, edges: int, spare: in
     return graph
 
 
+def outage(count: int, *, free: int) -> Graph:
+    """Cliques of three that all lack the third color, which others have since filled but for `free` slots."""
+    homes = {f"s{i}-{j}": j % 2 for i in range(count) for j in range(3)}
+    graph = placed(homes | {f"other{i}": 2 for i in range(count)}, 3, free=free)
+    for i in range(count):
+        members = [f"s{i}-{j}" for j in range(3)]
+        graph.add_rule(members, members)
+    return graph
+
+
 def noisy(seed: int) -> Graph:
     """Twenty vertices, each shunned by fifteen others of its color, among 300 in six colors."""
     source = random.Random(seed)

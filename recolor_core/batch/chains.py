@@ -5,19 +5,22 @@ and displacing the vertex's partners there turns one cover into another.
 """
 
 import random
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from itertools import chain, groupby, islice, product
+from itertools import chain, islice
 from typing import NamedTuple
 
 from recolor_core.batch.mobility import Mobility
 from recolor_core.batch.places import Places
 from recolor_core.batch.state import State
-from recolor_core.batch.view import Place
+from recolor_core.batch.view import UNLIMITED, Place, Score
 from recolor_core.instance import Bin, Color, Vertex
 
 _DEPTH = 40
-_STEPS, _FEWEST_STEPS, _FAILURES = 2000, 50, 1000
-"""A step weighs one way to displace others. After `_FAILURES` in all, nobody is displaced any more."""
+_STEPS, _FEWEST_STEPS = 2000, 30
+"""A step weighs one way to displace others."""
+_PATIENCE, _RETRY = 64, 16
+"""A kind of search that has failed this often, net of its successes, is run only once in so many times."""
 _STEP = 16
 """The looks that a step counts for."""
 _LOOK_AHEAD = 200 * _STEP
@@ -38,28 +41,30 @@ class Placer(Places):
         super().__init__(state, source)
         self._mobility = mobility
         self._seen: set[Vertex] = set()
-        self._last_look, self._strict, self._failures = 0, True, 0
+        self._last_look, self._strict, self._paid = 0, True, False
+        self._failures: Counter[tuple[bool, ...]] = Counter()
         self._ceiling = state.score()
 
-    def place(self, vertex: Vertex, *, extra: int, strict: bool) -> bool:
+    def place(self, vertex: Vertex, *, extra: int, strict: bool, beat: Score | None = None) -> bool:
         """Set a lifted vertex down, raising the price by `extra` at most. If that fails, nothing has changed.
 
-        A `strict` search makes no new soft pair and adds to no overload. Searches get shorter as they keep failing.
+        A `strict` search makes no new soft pair and adds to no overload. A result that does not `beat` the given score
+        is a failure. Each kind of search gets shorter as it keeps failing.
         """
-        state = self.state
-        self._seen, self._strict = {vertex}, strict
-        steps = max(_STEPS >> self._failures // 8, _FEWEST_STEPS) if self._failures < _FAILURES else 0
+        state, kind = self.state, (extra > 0, extra == UNLIMITED, strict, beat is None)
+        failures, mark = self._failures[kind], state.mark()
+        steps = max(_STEPS >> failures // 4, _FEWEST_STEPS) if failures < _PATIENCE or failures % _RETRY == 0 else 0
+        self._seen, self._strict, self._paid = {vertex}, strict, extra > 0
         self._last_look = self.looks + steps * _STEP
         self._ceiling = state.score()._replace(price=state.score().price + extra)
         self.tolerated = {color: state.overload(color) for color in self.view.excess}
-        placed = self._place(vertex, 0)
+        placed = self._place(vertex, 0) and (beat is None or state.keep_if_better(mark, beat))
         self.tolerated = {}
         if not placed:
-            self.note_failure()
+            self._failures[kind] += 1
+        elif steps:
+            self._failures[kind] = min(failures, _PATIENCE) * 3 // 4
         return placed
-
-    def note_failure(self) -> None:
-        self._failures += 1
 
     def _place(self, vertex: Vertex, depth: int) -> bool:
         if self.settle(vertex, strict=self._strict):
@@ -67,13 +72,12 @@ class Placer(Places):
         if depth >= _DEPTH or self.looks >= self._last_look or self.view.budget.expired():
             return False
         options = sorted(self._options(vertex), key=lambda option: (option.extra, len(option.displaced)))
-        # Looking just one link ahead first keeps a long chain from hiding a short one of the same price.
-        for _, equals in groupby(options, key=lambda option: option.extra):
-            for next_depth, option in product((_DEPTH, depth + 1), equals):
-                if (
-                    self.looks > self._last_look + (_LOOK_AHEAD if next_depth == _DEPTH else 0)
-                    or self.view.budget.expired()
-                ):
+        # Looking just one link ahead first keeps a long chain from hiding a short one. A search that may pay comes
+        # after one that may not, and so need not look at what is free again.
+        ahead = [option for option in options if depth or not self._paid or option.extra > 0]
+        for next_depth, tried, spare in ((_DEPTH, ahead, _LOOK_AHEAD), (depth + 1, options, 0)):
+            for option in tried:
+                if self.looks > self._last_look + spare or self.view.budget.expired():
                     break
                 if self._seen.isdisjoint(option.displaced) and self._follow(vertex, option, next_depth):
                     return True

@@ -30,10 +30,11 @@ class Greedy:
         movers.sort(key=lambda vertex: (not state.fixes(vertex)[0], -view.weight(vertex)))
         resigned = {vertex for part in parts if part.crowded and part.crowded.soft for vertex in part.movers}
         # Among full colors, one vertex without a place can send all the others home. Batches bound that loss.
-        for start in range(0, len(movers), _BATCH) if len(movers) > _BATCH else ():
-            if not (start and view.budget.expired()):
-                self._place_together(movers[start : start + _BATCH], resigned, search=False)
-        self._place_together([vertex for vertex in movers if vertex not in state.moved], resigned, search=True)
+        for batch in self._batches(movers) if len(movers) > _BATCH else ():
+            self._place_together(batch, resigned, search=False)
+        rest = [vertex for vertex in movers if vertex not in state.moved]
+        for batch in self._batches(rest):
+            self._place_together(batch, resigned, search=True)
 
     def repair(self, parts: list[Part], *, soft: bool) -> None:
         """Try each vertex that is still in a conflict, by its price for each pair that it would fix."""
@@ -71,6 +72,14 @@ class Greedy:
                     else:
                         state.undo(mark)
 
+    def _batches(self, vertices: list[Vertex]) -> Iterator[list[Vertex]]:
+        """Those that chains have recolored meanwhile, or made needless, are left out."""
+        for start in range(0, len(vertices), _BATCH):
+            if start and self._view.budget.expired():
+                return
+            batch = vertices[start : start + _BATCH]
+            yield [vertex for vertex in batch if vertex not in self._state.moved and any(self._state.fixes(vertex))]
+
     def _place_together(self, vertices: list[Vertex], resigned: set[Vertex], *, search: bool) -> None:
         """Lift all before placing any, so that they may take each other's room. The `resigned` may meet soft rivals."""
         state, placer = self._state, self._placer
@@ -81,10 +90,18 @@ class Greedy:
             lifted.append(vertex)
         for vertex in self._in_time(lifted):
             placer.settle(vertex, strict=vertex not in resigned)
-        for vertex in self._in_time(v for v in lifted if search and state.place(v) is None):
-            any(placer.place(vertex, extra=extra, strict=strict) for extra, strict in self._ladder(vertex))
+        if search:
+            self._search_for([vertex for vertex in lifted if state.place(vertex) is None])
         self._send_home([vertex for vertex in lifted if state.place(vertex) is None])
         state.keep_if_better(mark, before)
+
+    def _search_for(self, lifted: list[Vertex]) -> None:
+        """Those that it leaves without a place must go home, and time is kept for what they will displace there."""
+        view, whole = self._view, self._view.budget
+        view.budget = whole.part(0.75)
+        for vertex in self._in_time(lifted):
+            any(self._placer.place(vertex, extra=extra, strict=strict) for extra, strict in self._ladder(vertex))
+        view.budget = whole
 
     def _in_time(self, vertices: Iterable[Vertex]) -> Iterator[Vertex]:
         for count, vertex in enumerate(vertices):
@@ -103,16 +120,14 @@ class Greedy:
     def _attempt(self, vertex: Vertex, *, search: bool) -> None:
         state, placer = self._state, self._placer
         mark, before = state.mark(), state.score()
-        for extra, strict in self._ladder(vertex) if search else [(0, False)]:
-            state.put(vertex, None)
-            if not (
-                placer.place(vertex, extra=extra, strict=strict) if search else placer.settle(vertex, strict=strict)
-            ):
-                state.undo(mark)
-            elif state.keep_if_better(mark, before):
-                return
-            elif search:
-                placer.note_failure()
+        state.put(vertex, None)
+        if search:
+            ladder = self._ladder(vertex)
+            done = any(placer.place(vertex, extra=extra, strict=strict, beat=before) for extra, strict in ladder)
+        else:
+            done = placer.settle(vertex, strict=False) and state.score() < before
+        if not done:
+            state.undo(mark)
 
     def _relievers(self, color: Color) -> Iterator[Vertex]:
         """First a cheap set that would do, then the others, for as long as the color is overloaded."""

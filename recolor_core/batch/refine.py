@@ -18,6 +18,8 @@ _SIZES = (24, 100, 400, 2000)
 """The first regions have one troubled vertex each; later ones have as many as fit."""
 _CHOICES = 30_000
 """The most pairs of a vertex and a color in a region."""
+_PATIENCE = 12
+"""How many regions in a row may bring nothing, when only the price is in doubt."""
 
 
 class Refiner:
@@ -45,22 +47,27 @@ class Refiner:
 
     def _sweep(self, size: int, floor: float) -> None:
         troubled = self._bounds.troubled()
+        only_price = level(self._state.score(), self._bounds.best()) >= 3
         seen: set[Vertex] = set()
+        idle = 0
         for i, vertex in enumerate(troubled):
-            if self._work <= floor or self._view.budget.expired():
+            if self._work <= floor or self._view.budget.expired() or (only_price and idle >= _PATIENCE):
                 return
-            if vertex in seen:
-                continue
-            seeds = [vertex] if size == _SIZES[0] else (v for v in troubled[i:] if v not in seen)
-            region = Region(self._placer, self._mobility, self._bounds, seeds, size)
-            seen.update(region.vertices)
-            self._horizon = max(self._horizon, region.horizon)
-            work = min(self._work - floor, size / 300)
-            if not region.loose or (region.closed and self._prove(region, work)):
-                continue
-            self._improve(region, work)
-            if not region.closed and not self._bounds.met_within(region.vertices):
-                self._prove(region, work)
+            if vertex not in seen:
+                seeds = [vertex] if size == _SIZES[0] else (v for v in troubled[i:] if v not in seen)
+                region = Region(self._placer, self._mobility, self._bounds, seeds, size)
+                seen.update(region.vertices)
+                self._horizon = max(self._horizon, region.horizon)
+                before = self._state.score()
+                settled = self._treat(region, min(self._work - floor, size / 300))
+                idle = 0 if settled or self._state.score() < before else idle + 1
+
+    def _treat(self, region: Region, work: float) -> bool:
+        """True if nothing is left to gain in the region. The relaxation of a closed one is exact, so it goes first."""
+        if not region.loose or (region.closed and self._prove(region, work)):
+            return True
+        self._improve(region, work)
+        return self._bounds.met_within(region.vertices) or (not region.closed and self._prove(region, work))
 
     def _places(self, region: Region) -> dict[Vertex, Place]:
         return {vertex: cast(Place, self._state.place(vertex)) for vertex in region.loose}

@@ -46,15 +46,15 @@ def solve(
     >>> sorted((each.vertex, each.color) for each in solve(graph).recolorings)
     [('b', 'blue'), ('c', 'red')]
     """
-    start = clock()
+    budget = Budget(clock() + time_limit, clock)
     # Proofs of what cannot move get half the time at most, so that some is left to move what can.
-    view = View(instance, Budget(start + time_limit / 2, clock))
+    view = View(instance, budget.part(0.5))
     if not (view.knots or view.excess):
         return Solution()
     state, mobility = State(view), Mobility(view)
     bounds = Bounds(state, split(view, mobility, Search(expired=view.budget.expired)), Relief(view, mobility))
     least_overload = bounds.least_overload()
-    view.budget = Budget(start + time_limit, clock)
+    view.budget = budget
 
     source = random.Random(seed)
     placer = Placer(state, mobility, source)

@@ -101,6 +101,10 @@ class Budget:
     def remaining(self) -> float:
         return max(0, self._deadline - self._clock())
 
+    def part(self, share: float) -> "Budget":
+        now = self._clock()
+        return Budget(min(self._deadline, now + share * (self._deadline - now)), self._clock)
+
     def expired(self, grace: float = 0) -> bool:
         return self._clock() >= self._deadline + grace
 

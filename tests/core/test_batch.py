@@ -195,6 +195,11 @@ def test_what_cannot_be_fixed_has_its_cause_and_holds_up_nothing():
     }
 
 
+def test_two_hundred_conflicts_that_each_need_a_swap_are_all_fixed():
+    solution = solved(shapes.outage(300, free=100), effort=0)
+    assert (solution.cost, solution.clashes_left) == (100 + 2 * 200, ())
+
+
 def test_an_overload_is_eased_as_far_as_room_allows():
     solution = solved(shapes.overloaded(2000, 1000, colors=11, free=20), effort=0)
     assert (solution.cost, solution.lower_bound, solution.overloads_left) == (200, 200, (("c0", Cause.NO_ROOM),))
