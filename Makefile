@@ -1,11 +1,12 @@
-# Each target does its own set-up. It needs Python 3.11 or later and, for anything that starts a cluster, Go.
+# Each target does its own set-up. It needs Python 3.11 or later and, for the local control plane, Go.
+# The kind targets need neither.
 
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
 .DEFAULT_GOAL := help
-.PHONY: help demo test test-cluster test-deploy lint bench control-plane
+.PHONY: help demo kind kind-down dashboard test test-cluster test-deploy lint bench control-plane
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  make %-14s %s\n", $$1, $$2}' Makefile
@@ -14,15 +15,20 @@ help: ## List the targets
 demo: $(INSTALLED) ## Watch the operator separate pods on a local control plane; KEEP=1 leaves it up
 	KEEP=$(KEEP) $(BIN)/python -m deploy.local.demo
 
+kind: ## Run Recolor, Prometheus, Grafana and an example shop in a kind cluster
+	@deploy/kind/cluster up
+
+kind-down: ## Delete that cluster and its image
+	@deploy/kind/cluster down
+
 test: $(INSTALLED) ## Run the tests that need no cluster
 	$(BIN)/pytest recolor_core tests/core tests/unit $(ARGS)
 
 test-cluster: control-plane ## Run the tests on a real control plane
 	$(BIN)/pytest tests/cluster $(ARGS)
 
-test-deploy: $(INSTALLED) ## Test the chart, dashboard and reports with Helm, Prometheus and Chromium
+test-deploy: control-plane ## Test the chart, dashboard and reports with Helm, Prometheus and Chromium
 	deploy/local/install-test-tools
-	$(BIN)/python -m deploy.local build --helm
 	$(BIN)/pytest tests/deploy tests/browser $(ARGS)
 
 lint: $(INSTALLED) ## Check style, types and the layers
@@ -34,8 +40,11 @@ lint: $(INSTALLED) ## Check style, types and the layers
 bench: $(INSTALLED) ## Run the benchmarks
 	$(BIN)/python -m benchmarks $(ARGS)
 
-control-plane: $(INSTALLED) ## Build the control plane into your cache (about 8 minutes, once)
-	$(BIN)/python -m deploy.local build
+dashboard: $(INSTALLED) ## Regenerate the chart's dashboard from deploy/dashboard.py
+	$(BIN)/python -m deploy.dashboard
+
+control-plane: $(INSTALLED) ## Build the control plane and Helm into your cache (about 11 minutes, once)
+	$(BIN)/python -m deploy.local build --helm
 
 $(INSTALLED): pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else "Recolor needs Python 3.11 or later. Name one with make PYTHON=...")'
