@@ -1,0 +1,27 @@
+"""Fixtures for what ships. No test here starts Docker, kind or Grafana."""
+
+import shutil
+from contextlib import closing
+
+import pytest
+
+from deploy.local.processes import CHECKOUT
+
+pytest.register_assert_rewrite("tests.deploy.release", "tests.deploy.pod", "tests.deploy.prometheus")
+
+from tests.cluster.conftest import cluster, control_plane, slate  # noqa: E402, F401
+from tests.deploy.release import Release  # noqa: E402
+
+
+@pytest.fixture
+def release(cluster, tmp_path):  # noqa: F811
+    """The chart's release on an empty cluster, not yet installed."""
+    with closing(Release(cluster, tmp_path)) as made:
+        yield made
+
+
+@pytest.fixture
+def source(tmp_path):
+    """A copy of the checkout that a test may write in."""
+    leave_out = shutil.ignore_patterns(".git", ".venv", ".kind", ".demo", ".hypothesis", ".*_cache", "__pycache__")
+    return shutil.copytree(CHECKOUT, tmp_path / "source", ignore=leave_out)
