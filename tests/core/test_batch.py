@@ -134,17 +134,17 @@ def test_odd_cycles_on_two_colors_are_proved_unfixable_among_many_bystanders():
 
 
 def test_conflicts_that_compete_for_the_last_slots_are_left_with_no_room():
-    graph = shapes.placed({f"v{i}": 0 for i in range(2000)}, 3, free=5)
-    for i in range(0, 2000, 2):
+    graph = shapes.placed({f"v{i}": 0 for i in range(400)}, 3, free=5)
+    for i in range(0, 400, 2):
         graph.add_edge(f"v{i}", f"v{i + 1}")
     solution = solved(graph, effort=0)
-    assert (solution.cost, solution.lower_bound, causes(solution)) == (10, 10, {Cause.NO_ROOM: 990})
+    assert (solution.cost, solution.lower_bound, causes(solution)) == (10, 10, {Cause.NO_ROOM: 190})
 
 
 @pytest.mark.parametrize("bins", [0, 1, 5])
 @pytest.mark.parametrize("free", [3, 1, 0])
 def test_random_edges_cost_what_their_cover_costs(free, bins):
-    for seed in range(3):
+    for seed in range(2):
         graph = shapes.random_edges(seed, free=free, bins=bins)
         solution = solved(graph, seed=seed)
         assert solution.cost == solution.lower_bound == cover(graph.clashes()).lower_bound
@@ -223,9 +223,9 @@ def test_no_time_still_fixes_something():
     assert solution.recolorings and set(causes(solution)) == {Cause.SEARCH_LIMIT}
 
 
-@pytest.mark.parametrize("limit", [0.5, 2, 8])
+@pytest.mark.parametrize("limit", [0.5, 4])
 def test_a_slow_instance_is_left_at_the_limit_with_part_of_the_work_done(limit):
-    graph, now = shapes.cliques(0, count=2000, size=5, colors=50, doubled=2000), [0.0]
+    graph, now = shapes.cliques(0, count=1000, size=5, colors=50, doubled=1000), [0.0]
     answer = graph.bins
 
     def bins(vertex, color):

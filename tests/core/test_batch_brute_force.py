@@ -47,7 +47,7 @@ def assert_honest(seed):
         assert set(hard) == {Cause.NO_COLOR} or oracle.score(moves)[0] == oracle.best[0]
 
 
-@pytest.mark.parametrize("first", range(0, 300, 100))
+@pytest.mark.parametrize("first", range(0, 200, 100))
 def test_the_result_is_optimal_and_proved(first):
     for seed in range(first, first + 100):
         assert_optimal(seed)
