@@ -10,12 +10,14 @@ import yaml
 
 MAX_DEPTH = 200
 MAX_ALIASED = 1_000_000
-"""How many values a file's aliases may stand for in all."""
+"""How many values a file's aliases may stand for, beside ten for each that it spells out."""
 
-_TOO_DEEP = f"nested beyond the limit of {MAX_DEPTH} levels"
+TOO_DEEP = f"nested beyond the limit of {MAX_DEPTH} levels"
 _SPACE = re.compile(r"[ \t\r\n]*")
 _BETWEEN = re.compile(r"(?:[\s\ufeff]+|---(?=\s)|#.*)*+")
 _JSON_START = re.compile(r'(?:\[\s*)*+(?:\{\s*["}]|\]|\{?\s*\Z)')
+_VALUE_LENGTH = 64
+"""Longer text is no number, and counts as several values."""
 _TYPED = ("null", "bool", "int", "float")
 
 
@@ -50,7 +52,8 @@ class JsonCursor:
     def documents(self) -> Iterator[None]:
         """Stops at the first that is not JSON, and leaves it in `rest`."""
         while True:
-            end, _ = self._at, self._skip(_BETWEEN)
+            end = self._at
+            self._skip(_BETWEEN)
             if self._at == len(self._text):
                 return
             if not _JSON_START.match(self._text, self._at):
@@ -81,7 +84,7 @@ class JsonCursor:
         except json.JSONDecodeError as error:
             raise self._error(error.msg.lower().removesuffix(" at"), error.pos) from None
         except RecursionError:
-            raise Unreadable(self.line(), _TOO_DEEP) from None
+            raise Unreadable(self.line(), TOO_DEEP) from None
         except ValueError:
             raise Unreadable(self.line(), "a number has too many digits") from None
         return value
@@ -172,11 +175,12 @@ class YamlCursor:
         self._size += 1
         value: Any
         if kind is yaml.ScalarEvent:
+            self._size += len(event.value) // _VALUE_LENGTH
             value = self._scalar(event.value) if event.implicit[0] else event.value
         elif kind is yaml.AliasEvent:
             return self._alias(event)
         elif depth > MAX_DEPTH:
-            raise Unreadable(self._line_of(event), _TOO_DEEP)
+            raise Unreadable(self._line_of(event), TOO_DEEP)
         elif kind is yaml.SequenceStartEvent:
             value = []
             while type(inner := next_event()) is not yaml.SequenceEndEvent:
@@ -197,7 +201,7 @@ class YamlCursor:
         value, size = self._anchors[event.anchor]
         self._size += size
         self._aliased += size
-        if self._aliased > MAX_ALIASED:
+        if self._aliased > MAX_ALIASED + 10 * (self._size - self._aliased):
             raise Unreadable(self._line_of(event), f"aliases expand beyond the limit of {MAX_ALIASED:,} values")
         return value
 
@@ -205,7 +209,7 @@ class YamlCursor:
         """Times stay text, as they are in JSON."""
         if text not in self._scalars:
             self._scalars[text] = text
-            tag = self._loader.resolve(yaml.ScalarNode, text, (True, False)) if len(text) < 64 else ""
+            tag = self._loader.resolve(yaml.ScalarNode, text, (True, False)) if len(text) < _VALUE_LENGTH else ""
             if tag.endswith(_TYPED):
                 with suppress(ValueError):
                     self._scalars[text] = self._loader.yaml_constructors[tag](self._loader, yaml.ScalarNode(tag, text))

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import yaml
 
 from recolor_operator.api import names
-from recolor_operator.cli.cursors import Cursor, JsonCursor, Unreadable, YamlCursor, merged
+from recolor_operator.cli.cursors import TOO_DEEP, Cursor, JsonCursor, Unreadable, YamlCursor, merged
 
 _GROUPS = frozenset({"", "apps", "extensions", "policy", names.GROUP})
 _TABLE = re.compile(r"\s*(?:NAMESPACE|NAME)[ \t]+[A-Z]")
@@ -56,7 +56,8 @@ def _yaml(text: str, first_line: int) -> Iterator[Found]:
         line = error.problem_mark.line if error.problem_mark else 0
         at_end = line >= text.count("\n")
         cause = f"{'the YAML is malformed or cut off' if at_end else 'not valid YAML'} ({error.problem})"
-        raise Unreadable(first_line + line, cause) from None
+        # libyaml may have a limit of its own, and looks further ahead.
+        raise Unreadable(first_line + line, TOO_DEEP if "nesting depth" in cause else cause) from None
     except yaml.reader.ReaderError as error:
         line = text.encode()[: error.position].count(b"\n")
         raise Unreadable(first_line + line, f"not valid YAML ({error.reason})") from None
@@ -93,17 +94,16 @@ def _mapping(cursor: Cursor, line: int) -> Iterator[Found]:
             continue
         head[key], implied = [], _item_kind(head)
         for _ in cursor.elements():
-            last, item = cursor.line(), cursor.value()
+            place, item = cursor.line(), cursor.value()
             if waiting or not (implied or (isinstance(item, dict) and "kind" in item)):
-                waiting.append((last, item))
+                waiting.append((place, item))
             else:
-                yield from _unpack(last, item, implied)
-        if isinstance(cursor, YamlCursor) and "apiVersion" in head and "kind" not in head:
-            line = cursor.line()
+                yield from _unpack(place, item, implied)
     head = merged(head)
+    # YAML has no closing bracket, but kubectl prints a list's kind after its items.
     if isinstance(cursor, YamlCursor) and "items" in head and "apiVersion" in head:
-        if not str(head.get("kind")).endswith("List"):
-            raise Unreadable(line, "the YAML is cut off: the list ends without its kind")
+        if "kind" not in head or str(head["kind"] or "") in ("", "L", "Li", "Lis"):
+            raise Unreadable(cursor.line(), "the YAML is cut off: the list ends without its kind")
     for place, item in waiting:
         yield from _unpack(place, item, _item_kind(head))
     yield from _unpack(line, head)

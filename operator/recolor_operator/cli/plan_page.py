@@ -10,7 +10,7 @@ from recolor_operator.cli.plan_run import Report
 from recolor_operator.planning.diagnosis import counted
 from recolor_operator.planning.survey import Pool, Section
 
-_DRAWN = 16
+_DRAWN = 12
 _OPEN_ROWS = 20
 _ROW_HEIGHT = 44
 _ARC_ROOM = 150

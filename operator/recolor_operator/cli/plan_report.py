@@ -66,7 +66,7 @@ def _pools(terminal: Terminal, section: Section) -> None:
         for column, ((text, style), width) in enumerate(zip(row, widths, strict=True)):
             gap = " " * (width - cell_len(text))
             cells.append(("  " + (gap + text if column in (1, 2, 3, 5) else text + gap * (column < 6)), style))
-        terminal.line(*cells)
+        terminal.line(*(cell for cell in cells if cell[0].strip() or cell is not cells[-1]))
     terminal.more(len(section.pools), _POOLS)
 
 

@@ -55,7 +55,9 @@ def explanation(request: Request, name: str, namespace: str | None) -> tuple[Exp
         key, circumstances = _find(scopes.cluster, name, namespace), Circumstances(time.time())
         progress.begin("Planning")
         planned = survey(scopes, circumstances, time_limit=request.time_limit)
-        return explain(scopes, key, circumstances, planned), list(diagnosis.unchecked(missing))
+        scopes.cluster.promise(())
+        scopes.refresh()
+        return explain(scopes, key, circumstances, planned), list(diagnosis.unchecked(scopes, missing))
 
 
 @contextmanager

@@ -5,7 +5,8 @@ import time
 from types import TracebackType
 from typing import Self
 
-from rich.control import Control, ControlType
+from rich.control import Control
+from rich.segment import ControlType
 
 from recolor_operator.cli.text import err, plain
 

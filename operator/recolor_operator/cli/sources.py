@@ -2,6 +2,7 @@
 
 import os
 import re
+import reprlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -103,7 +104,7 @@ def _read(source: str | Path, inventory: Inventory, progress: Progress, *, named
         for line, kind, body in documents.objects(read_text(source)):
             if kind is None:
                 if named:
-                    raise Unreadable(line, f"{str(body)[:60]!r} is not a Kubernetes object")
+                    raise Unreadable(line, f"{reprlib.repr(body)} is not a Kubernetes object")
                 continue
             progress.count += 1
             if body is None:

@@ -1,9 +1,11 @@
 """Text on its way in from users' files, and on its way out to their terminals."""
 
 import codecs
+import io
 import re
 import sys
 from pathlib import Path
+from typing import BinaryIO
 
 from rich.console import Console
 
@@ -50,7 +52,10 @@ def read_text(source: str | Path) -> str:
 def _read_bytes(source: str | Path) -> bytes:
     try:
         if str(source) == "-":
-            data = sys.stdin.buffer.read(MAX_BYTES + 1)
+            data = _read_stream(sys.stdin.buffer)
+        elif not Path(source).is_file():
+            with Path(source).open("rb") as stream:
+                data = _read_stream(stream)
         elif Path(source).stat().st_size <= MAX_BYTES:
             data = Path(source).read_bytes()
         else:
@@ -60,6 +65,14 @@ def _read_bytes(source: str | Path) -> bytes:
     if data is None or len(data) > MAX_BYTES:
         raise InputError(f"{display_name(source)}: larger than the limit of {MAX_BYTES >> 30} GiB")
     return data
+
+
+def _read_stream(stream: BinaryIO) -> bytes:
+    """A pipe has no size to check beforehand, so this stops once it is past the limit."""
+    data = io.BytesIO()
+    while data.tell() <= MAX_BYTES and (chunk := stream.read(2**20)):
+        data.write(chunk)
+    return data.getvalue()
 
 
 def _encoding(data: bytes) -> str:

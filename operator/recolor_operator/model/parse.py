@@ -63,7 +63,7 @@ def record(kind: str, body: Object) -> tuple[Key, Record]:
         raise MalformedObject("; ".join(causes)) from error
     except KeyError as error:
         raise MalformedObject(f"the field {error} is missing") from error
-    except ValueError as error:
+    except (ValueError, OverflowError, RecursionError) as error:
         raise MalformedObject(str(error)) from error
     except (TypeError, AttributeError) as error:
         raise MalformedObject(f"a field has the wrong type ({error})") from error
@@ -159,7 +159,8 @@ def _owner(metadata: Object) -> Owner | None:
 @lru_cache(maxsize=16384)
 def _shared_owner(api_version: str, kind: str, name: str, uid: str) -> Owner:
     group = api_version.rpartition("/")[0]
-    return Owner(intern(kind if group in ("", "apps", "batch", "extensions") else f"{kind}.{group}"), name, uid)
+    kind = kind if group in ("", "apps", "batch", "extensions") else f"{kind}.{group}"
+    return Owner(intern(kind), intern(name), uid)
 
 
 def _node(body: Object) -> Node:
@@ -263,7 +264,7 @@ KINDS: Mapping[str, Callable[[Object], Record]] = {
     "ReplicaSet": _replica_set,
     "PodDisruptionBudget": _disruption_budget,
     "PersistentVolume": _volume,
-    "PersistentVolumeClaim": lambda body: Claim((body.get("spec") or _NOTHING).get("volumeName") or ""),
+    "PersistentVolumeClaim": lambda body: Claim(intern((body.get("spec") or _NOTHING).get("volumeName") or "")),
     "Pod": pod,
 }
 """The kinds that the model reads, in the order that loads fastest."""

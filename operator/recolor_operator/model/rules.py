@@ -7,8 +7,10 @@ from typing import NamedTuple
 
 from recolor_operator.api import annotations
 from recolor_operator.api.annotations import Name
-from recolor_operator.api.selectors import EVERYTHING, Selector
+from recolor_operator.api.selectors import EVERYTHING, Requirement, Selector
 from recolor_operator.model.records import Key, Needs, PodTerm, Spread
+
+_SHOWN_LENGTH = 60
 
 
 class Source(Enum):
@@ -39,7 +41,16 @@ class RuleSpec(NamedTuple):
         return self.term.namespace_selector is not None or self.term.namespaces != (self.namespace,)
 
     def __str__(self) -> str:
-        return f'{self.source.value} "{self.name or self.term.selector}"'
+        """Real selectors list hundreds of values, which would bury the rest of a message."""
+        text = str(self.name or self.term.selector)
+        if not self.name and len(text) > _SHOWN_LENGTH:
+            text = str(Selector(map(_abridged, self.term.selector)))
+        return f'{self.source.value} "{text}"'
+
+
+def _abridged(requirement: Requirement) -> Requirement:
+    values = requirement.values
+    return requirement._replace(values=(*values[:2], f"… {len(values) - 2} more")) if len(values) > 3 else requirement
 
 
 @dataclass(slots=True, eq=False)
@@ -55,7 +66,8 @@ class Rule:
     @property
     def order(self) -> tuple[str, str]:
         """A sort key that does not depend on the order in which the objects arrived."""
-        return self.spec.namespace, str(self.spec)
+        spec = self.spec
+        return spec.namespace, f"{spec.source.value} {spec.name or spec.term.selector}"
 
 
 @lru_cache(maxsize=4096)

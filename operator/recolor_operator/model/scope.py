@@ -183,13 +183,20 @@ class Scope:
 
     def _conflicts(self, rule: Rule) -> tuple[Conflict, ...]:
         carriers = self._by_pool(rule.carriers)
-        targets = carriers if rule.carriers == rule.targets else self._by_pool(rule.targets)
+        targets = carriers if rule.carriers == rule.targets else self._by_pool(self._targets_near(rule, carriers))
         shared = [
             pool for pool, keys in carriers.items() if pool in targets and (len(keys) > 1 or keys != targets[pool])
         ]
         return tuple(
             conflict for pool in sorted(shared) for conflict in self._split(rule, pool, carriers[pool], targets[pool])
         )
+
+    def _targets_near(self, rule: Rule, pools: Collection[str]) -> Iterable[Key]:
+        """At least the targets in these pools, found from the pools' side where that is likely the shorter way."""
+        targets, on_node = rule.targets, self.cluster.on_node
+        if len(pools) * len(self.cluster.members) >= len(targets) * len(self.pools):
+            return targets
+        return [key for pool in pools for node in self.pools[pool] for key in on_node.get(node, ()) if key in targets]
 
     def _by_pool(self, keys: Iterable[Key]) -> Mapping[str, list[Key]]:
         filed: dict[str, list[Key]] = {}

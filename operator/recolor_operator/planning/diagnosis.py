@@ -16,16 +16,18 @@ from recolor_operator.planning.reasons import listing
 
 DUMP_COMMAND = "kubectl get nodes,pods,ns,deploy,rs,sts,pdb,pv,pvc -A -o json > cluster.json"
 
+_VOLUMES = "where claimed volumes can be used, so pods with claims are pinned"
 _UNCHECKED = {
     "PodDisruptionBudget": "whether a disruption budget forbids an eviction",
     "Deployment": "annotations on Deployments, and rollouts that have just begun",
     "StatefulSet": "annotations on StatefulSets, and their missing members",
-    "ReplicaSet": "which Deployment owns a pod (taken from names)",
+    "ReplicaSet": "which Deployment owns each pod, which is taken from names",
     "Namespace": "selectors on namespace labels",
-    "PersistentVolumeClaim": "which volume a claim has (pods with claims are pinned)",
-    "PersistentVolume": "where a volume can be used (pods with claims are pinned)",
-    "RecolorPolicy": "the settings of a policy (defaults are used)",
+    "PersistentVolumeClaim": _VOLUMES,
+    "PersistentVolume": _VOLUMES,
+    "RecolorPolicy": "a policy's settings, so the defaults are used",
 }
+_NATIVE = (Source.REQUIRED, Source.PREFERRED)
 _CANDIDATES = 8
 
 
@@ -45,14 +47,17 @@ def notes(scopes: Scopes, missing: Collection[str]) -> list[Note]:
     found = [*_broken_elsewhere(scopes), *_annotations(scopes), *_strays(cluster)]
     for scope in scopes:
         found += _policy(scopes, scope)
-    return found + list(unchecked(missing))
+    return found + list(unchecked(scopes, missing))
 
 
-def unchecked(missing: Collection[str]) -> Iterator[Note]:
+def unchecked(scopes: Scopes, missing: Collection[str]) -> Iterator[Note]:
     if "Pod" in missing:
         yield Note("The input has no pods, so nothing was checked.")
-    if details := tuple(f"{kind}: {what}" for kind, what in _UNCHECKED.items() if kind in missing):
-        yield Note("These kinds were missing from the input, so this was not checked:", details, serious=False)
+    elif kinds := [kind for kind in _UNCHECKED if kind in missing]:
+        moot = _moot_kinds(scopes)
+        details = tuple(dict.fromkeys(_UNCHECKED[kind] for kind in kinds if kind not in moot))
+        message = f"Missing from the input: {', '.join(kinds)}." + (" Not checked:" if details else "")
+        yield Note(message, details, serious=False)
 
 
 def candidate_labels(cluster: Cluster) -> list[str]:
@@ -72,13 +77,27 @@ def candidate_labels(cluster: Cluster) -> list[str]:
     ]
 
 
-def holder(rule: Rule) -> str:
+def _holder(rule: Rule) -> str:
     """One of the objects that carry a rule; a workload rather than its pods."""
     kind, _, key = min(rule.carriers, key=lambda key: (":" not in key, key)).rpartition(":")
     return f"{kind or 'Pod'} {key}"
 
 
-_NATIVE = (Source.REQUIRED, Source.PREFERRED)
+def _moot_kinds(scopes: Scopes) -> set[str]:
+    """The kinds that nothing in the input refers to."""
+    pods = scopes.cluster.pods.values()
+    owners = {pod.owner.kind for pod in pods if pod.owner}
+    claims = any(pod.claims for pod in pods)
+    used = {
+        "Deployment": "ReplicaSet" in owners,
+        "ReplicaSet": "ReplicaSet" in owners,
+        "StatefulSet": "StatefulSet" in owners,
+        "PersistentVolumeClaim": claims,
+        "PersistentVolume": claims,
+        "Namespace": any(spec.term.namespace_selector for spec in scopes.cluster.index.rules)
+        or any(scope.spec.namespace_selector.selector() for scope in scopes),
+    }
+    return {kind for kind, holds in used.items() if not holds}
 
 
 class _WhatIf:
@@ -90,6 +109,8 @@ class _WhatIf:
         self.scope = Scope(scopes.cluster, policy, label, self)
         nodes = scopes.cluster.nodes.values()
         self.scope.pool_of = {node.name: node.labels[label] for node in nodes if node.labels.get(label)}
+        for node, pool in self.scope.pool_of.items():
+            self.scope.pools.setdefault(pool, {})[node] = None
 
     def __iter__(self) -> Iterator[Scope]:
         yield self.scope
@@ -143,7 +164,7 @@ def _annotations(scopes: Scopes) -> Iterator[Note]:
         ("Entries that match no pod. They are kept, since the pod may come:", unmatched),
     ):
         if some:
-            yield Note(message, tuple(sorted(f"{holder(rule)}: {rule.spec}" for rule in some)), serious=some is idle)
+            yield Note(message, tuple(sorted(f"{_holder(rule)}: {rule.spec}" for rule in some)), serious=some is idle)
     yield from _workloads(cluster)
 
 

@@ -55,7 +55,7 @@ class Survey:
 
 
 def survey(scopes: Scopes, circumstances: Circumstances, *, time_limit: float) -> Survey:
-    """The scopes must be refreshed, and are left as they were found."""
+    """The scopes must be refreshed, and are left with the moves promised."""
     before = {scope: (_state(scope), planner.count_conflicts(scope)) for scope in scopes}
     total = _distinct_conflicts(scopes)
     plans, moves = _plan_in_turn(scopes, circumstances, time_limit)
@@ -63,8 +63,6 @@ def survey(scopes: Scopes, circumstances: Circumstances, *, time_limit: float) -
         Section(scope, replace(plans[scope], conflicts=count), _pools(scope, state, moves))
         for scope, (state, count) in before.items()
     ]
-    scopes.cluster.promise(())
-    scopes.refresh()
     return Survey(sections, total, moves, list(_distinct_blocked(sections)))
 
 

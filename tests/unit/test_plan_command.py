@@ -1,0 +1,235 @@
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from benchmarks import clusters
+from deploy.local import manifests
+from deploy.local.manifests import HOSTNAME, POOL, ZONE, node, policy, term
+from deploy.local.waiting import wait_for
+from recolor_operator.cli import progress
+from recolor_operator.cli.progress import Progress
+from tests.support.plan_command import RULE, plan, pod, pools, recolor, shop
+
+
+def test_json_has_the_documented_shape():
+    stuck = [pod("job-0", "b1", "job", owner="Job"), pod("job-1", "b1", "job-0", owner="Job")]
+    result = plan([*shop(), *stuck], "--json").json
+    reason, message = result["moves"][0].pop("reason"), result["blocked"][0].pop("message")
+    assert result == {
+        "conflicts": 2,
+        "cost": 1,
+        "lowerBound": 1,
+        "moves": [{"pod": "shop/web-0", "from": "a", "to": "b", "cost": 1}],
+        "blocked": [{"pods": ["shop/job-0", "shop/job-1"], "reason": "Pinned"}],
+    }
+    assert "shop/db-0" in reason
+    assert "belongs to a Job" in message
+
+
+def test_text_shows_pools_before_and_after_and_each_move():
+    out = plan(shop()).out
+    assert re.search(r"a +1 +2 → 1 +110 .* 1 → 0 +1 out\n", out)
+    assert re.search(r"b +1 +0 → 1 +110 .* 0 +1 in\n", out)
+    assert '1. shop/web-0  a → b  cost 1\n     shares pool a with shop/db-0, against annotation "db-0"' in out
+    assert out.endswith("1 conflict. 1 move fixes it, at a cost of 1. No plan costs less.\n")
+
+
+def test_a_blocked_conflict_says_what_would_unblock_it():
+    out = plan([*shop(), manifests.pdb("web", namespace="shop", min_available=1)]).out
+    assert "DisruptionBudget in a" in out
+    assert "disruption budget shop/web" in out
+    assert re.search("To unblock: .*loosen the budget", out)
+
+
+def test_a_cycle_is_marked():
+    objects = [*pools("a", "b", pods=2), *shop()[2:], pod("x-0", "b1"), pod("y-0", "b1")]
+    assert plan(objects).out.count("moves 1 to 2 are one cycle") == 2
+
+
+def test_check_fails_on_any_conflict():
+    assert plan(shop()).code == 0
+    assert plan(shop(), "--check").code == 1
+    assert plan(shop()[:1] + shop()[2:], "--check").code == 1
+    assert plan(shop()[:3], "--check").code == 0
+
+
+def test_a_policy_in_the_input_is_used_and_flags_override_it():
+    nodes = [node("a1", "a", zone="x"), node("b1", "b", zone="x"), node("c1", "c", zone="y", pods=1)]
+    objects = [*nodes, pod("web-0", "a1", "db-0"), pod("db-0", "b1", owner="Job"), policy(poolLabel=ZONE)]
+    assert plan(objects, "--json").moves == [("shop/web-0", "x", "y")]
+    assert plan(objects, "--json", "--pool-label", POOL).json["conflicts"] == 0
+
+
+def test_with_no_pool_label_the_candidates_are_listed():
+    objects = [node("n1", zone="x"), node("n2", zone="y"), pod("web-0", "n1", required=[term("web", ZONE)])]
+    lines = plan(objects).error.splitlines()
+    assert lines[1:] == [
+        f"  --pool-label {ZONE}  (2 pools: x, y; 1 rule on it)",
+        f"  --pool-label {HOSTNAME}  (2 pools: n1, n2)",
+    ]
+    assert "no node has the pool label rack" in plan(objects, "--pool-label", "rack").error
+    assert "is not a label key" in plan(objects, "--pool-label", "a=b").error
+
+
+@pytest.mark.parametrize(
+    ("strength", "key", "flags"),
+    [
+        ("required", HOSTNAME, f"--pool-label {HOSTNAME}"),
+        ("preferred", POOL, "--native-rules RequiredAndPreferred"),
+        ("preferred", HOSTNAME, f"--pool-label {HOSTNAME} --native-rules RequiredAndPreferred"),
+    ],
+)
+def test_a_broken_rule_that_is_not_covered_gives_the_flags_that_cover_it(strength, key, flags):
+    def web(*nodes):
+        terms = {strength: [term("web", key)]}
+        return [*pools("a", "b"), *(pod(f"web-{number}", on, **terms) for number, on in enumerate(nodes))]
+
+    result = plan(web("a1", "a1"), "--json")
+    assert result.moves == []
+    assert f"1 conflict against {strength} anti-affinity on {key}" in result.err
+    assert f" {flags}\n" in result.err
+    covered = plan(web("a1", "a1"), "--json", *flags.split())
+    assert len(covered.moves) == 1
+    assert "does not cover" not in covered.err + plan(web("a1", "b1")).out
+
+
+def test_missing_kinds_are_named_with_what_was_not_checked():
+    claim = {"volumes": [{"name": "data", "persistentVolumeClaim": {"claimName": "data"}}]}
+    out = plan([*shop(), pod("web-0", "a1", "db-0", spec=claim)]).out
+    assert "Missing from the input: PodDisruptionBudget, Deployment" in out
+    assert "whether a disruption budget forbids" in out
+    assert "pods with claims are pinned" in out
+    assert "uses claim shop/data" in out
+    out = plan([*shop(), {"kind": "PodDisruptionBudgetList", "items": []}]).out
+    assert "disruption budget" not in out
+    assert "pods with claims" not in out
+
+
+NOTES = {
+    "a malformed entry": ([pod("x-0", "b1", "db-0; app in (")], f"Pod shop/x-0: {RULE}: entry 2"),
+    "too many entries": ([pod("x-0", "b1", ",".join(f"p{n}" for n in range(1001)))], "the limit of 1000"),
+    "an entry that matches nothing": ([pod("x-0", "b1", "bd-0")], 'Pod shop/x-0: annotation "bd-0"'),
+    "an entry for another namespace": ([pod("x-0", "b1", "other/pod/y")], "without the policy's crossNamespace"),
+    "a rule on a template": ([manifests.deployment("web", annotations={RULE: "web"})], "reaches only new pods"),
+    "a workload with no pods": ([manifests.deployment("x", own_annotations={RULE: "x"})], "Deployment default/x"),
+    "a pod that outlived its node": ([pod("x-0", "gone")], "1 pod on nodes that are not in the input (gone)"),
+    "a node in no pool": ([node("loose")], f"for lack of {POOL}: 1 node (loose)"),
+    "a limit for no pool": ([policy(capacity={"pools": {"gpu": 4}})], "pools that do not exist: gpu"),
+    "a named algorithm": ([policy(algorithm="follow-greedy")], "This is the plan of auto"),
+}
+
+
+@pytest.mark.parametrize(("extra", "note"), NOTES.values(), ids=NOTES)
+def test_a_note_is_given_and_stops_nothing(extra, note):
+    result = plan([*shop(), *extra], "--json")
+    assert note in result.err
+    assert result.moves == [("shop/web-0", "a", "b")]
+    assert note not in plan(shop()).out
+
+
+def two_policies(**web):
+    first = policy("first", podSelector={"matchLabels": {"app": "web"}})
+    return [*pools("a", "b"), pod("web-0", "a1", "db-0", **web), first, policy()]
+
+
+def test_a_conflict_between_two_policies_counts_once_and_moves_one_pod():
+    result = plan([*two_policies(), pod("db-0", "a1")], "--json")
+    assert (result.json["conflicts"], result.moves) == (1, [("shop/web-0", "a", "b")])
+
+
+def test_what_a_later_policy_fixes_is_not_blocked():
+    result = plan([*two_policies(owner="Job"), pod("db-0", "a1")], "--json")
+    assert (result.moves, result.json["blocked"]) == ([("shop/db-0", "a", "b")], [])
+
+
+def test_what_neither_policy_can_fix_is_told_once_with_both_reasons():
+    (blocked,) = plan([*two_policies(owner="Job"), pod("db-0", "a1", owner=None)], "--json").json["blocked"]
+    assert "belongs to a Job" in blocked["message"]
+    assert "has no controller" in blocked["message"]
+
+
+def test_two_policies_do_not_share_one_free_place():
+    rivals = [pod("db-0", "a1", owner="Job"), pod("api-0", "a1", "db-0")]
+    result = plan([*two_policies(), *rivals, node("b1", "b", pods=1)], "--json")
+    assert result.moves == [("shop/web-0", "a", "b")]
+    assert [each["pods"] for each in result.json["blocked"]] == [["shop/api-0", "shop/db-0"]]
+
+
+def test_many_pools_stay_short_unless_all_is_asked_for():
+    nodes = [node(f"n{number}", f"p{number}") for number in range(300)]
+    pods = [
+        pod(f"s{n}-{copy}", f"n{n}", f"app=s{n}", owner="Job" if n % 2 else "Deployment")
+        for n in range(60)
+        for copy in "01"
+    ]
+    out = plan(nodes + pods).out
+    assert len(out.splitlines()) < 95
+    assert "… and 288 more" in out
+    assert "60 conflicts. 30 moves fix all but 30" in out
+    everything = plan(nodes + pods, "--all").out
+    assert len(re.findall(r"^  p\d+ ", everything, re.MULTILINE)) == 300
+    assert everything.count("To unblock") == everything.count(" cost 1\n") == 30
+
+
+def test_a_name_that_holds_terminal_markup_stays_text():
+    name = "[red]x[/red]\x1b[2J\n:smile:"
+    objects = [
+        node("a1", name),
+        node("b1", "b"),
+        pod(name, "a1", "db-0", workload="web"),
+        pod("db-0", "a1", owner="Job"),
+    ]
+    out = plan(objects).out
+    assert r"shop/[red]x[/red]\x1b[2J\n:smile:" in out
+    assert "\x1b" not in out
+    assert plan(objects, "--json").moves == [(f"shop/{name}", name, "b")]
+
+
+def test_a_long_selector_is_abridged_in_a_reason():
+    rule = f"app in (db,{','.join(f'other-{number}' for number in range(40))})"
+    (move,) = plan([*shop(), pod("web-0", "a1", rule)], "--json").json["moves"]
+    assert move["reason"].endswith('"app in (db,other-0,… 39 more)"')
+
+
+def test_a_generated_cluster_gets_its_known_optimum():
+    sample = clusters.generated(1500, seed=3)
+    result = plan([*sample.nodes, *sample.pods], "--json").json
+    assert result["conflicts"] == result["cost"] == result["lowerBound"] == sample.optimum == 3
+
+
+def test_only_a_long_run_shows_progress(capsys, monkeypatch):
+    with Progress():
+        pass
+    assert capsys.readouterr() == ("", "")
+    monkeypatch.setattr(progress, "QUIET_SECONDS", 0)
+    shown = Progress()
+    shown.stage, shown.count = "Reading x", 1200
+    with shown:
+        assert wait_for(lambda: capsys.readouterr().err).startswith("Reading x: 1,200 objects")
+
+
+def test_with_no_file_and_no_cluster_both_ways_out_are_given(tmp_path):
+    assert "--kubeconfig, or read a file with -f" in recolor("plan", "--kubeconfig", tmp_path / "none").error
+
+
+def test_the_version_is_the_distribution_s():
+    stated = re.search('^version = "(.*)"', (Path(__file__).parents[2] / "pyproject.toml").read_text(), re.MULTILINE)
+    assert recolor("--version").out == f"recolor {stated[1]}\n"
+
+
+def test_help_imports_nothing_slow():
+    code = "from recolor_operator.cli.main import main; main()"
+    done = subprocess.run([sys.executable, "-X", "importtime", "-c", code, "--help"], capture_output=True, text=True)
+    assert "explain" in done.stdout
+    assert "typer" in done.stderr
+    assert not re.search(r"\b(kopf|ortools|kubernetes|pydantic|recolor_core)\b", done.stderr)
+
+
+def test_a_rule_with_targets_in_many_pools_finds_only_those_beside_its_carrier():
+    nodes = [node(f"n{number}", f"p{number // 2}") for number in range(40)]
+    batch = [pod(f"batch-{number}", f"n{number}", owner="Job") for number in range(38)]
+    result = plan([*nodes, *batch, pod("web-0", "n7", "app=batch")], "--json")
+    assert (result.json["conflicts"], result.moves) == (2, [("shop/web-0", "p3", "p19")])
