@@ -1,3 +1,4 @@
+import io
 import re
 import subprocess
 import sys
@@ -11,6 +12,7 @@ from deploy.local.manifests import HOSTNAME, POOL, ZONE, node, policy, term
 from deploy.local.waiting import wait_for
 from recolor_operator.cli import progress
 from recolor_operator.cli.progress import Progress
+from recolor_operator.cli.text import allow_any_code_page
 from tests.support.plan_command import RULE, plan, pod, pools, recolor, shop
 
 
@@ -118,6 +120,8 @@ NOTES = {
     "a pod that outlived its node": ([pod("x-0", "gone")], "1 pod on nodes that are not in the input (gone)"),
     "a node in no pool": ([node("loose")], f"for lack of {POOL}: 1 node (loose)"),
     "a limit for no pool": ([policy(capacity={"pools": {"gpu": 4}})], "pools that do not exist: gpu"),
+    "a pod that no policy selects": ([policy(podSelector={"matchLabels": {"app": "web"}})], "selects 1 pod, in shop"),
+    "a policy that loses pods": ([policy("one"), policy("two")], "Policy two loses 2 pods to policy one"),
     "a named algorithm": ([policy(algorithm="follow-greedy")], "This is the plan of auto"),
 }
 
@@ -233,3 +237,22 @@ def test_a_rule_with_targets_in_many_pools_finds_only_those_beside_its_carrier()
     batch = [pod(f"batch-{number}", f"n{number}", owner="Job") for number in range(38)]
     result = plan([*nodes, *batch, pod("web-0", "n7", "app=batch")], "--json")
     assert (result.json["conflicts"], result.moves) == (2, [("shop/web-0", "p3", "p19")])
+
+
+def test_the_page_never_overwrites_an_input(tmp_path):
+    (dump := tmp_path / "dump").write_text("precious")
+    assert "is also an input" in recolor("plan", "-f", dump, "--html", dump).error
+    assert dump.read_text() == "precious"
+
+
+def test_with_no_time_each_conflict_is_still_fixed_or_reported():
+    result = plan(shop(), "--json", "--time-limit", "0").json
+    assert len(result["moves"]) + len(result["blocked"]) == result["conflicts"] == 1
+    assert "finite" in plan(shop(), "--time-limit", "inf").error
+
+
+def test_a_code_page_with_no_arrows_gets_stand_ins(monkeypatch):
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(written := io.BytesIO(), encoding="cp1252"))
+    allow_any_code_page()
+    print("a → b █░ é 日", flush=True)
+    assert written.getvalue().decode("cp1252").strip() == "a > b #. é ?"

@@ -99,6 +99,7 @@ REFUSED = {
     "a table as JSON": ('{"kind": "Table", "rows": []}', "this is a table"),
     "kubectl's error": ("error: You must be logged in", "is not a Kubernetes object"),
     "text after JSON": (typed("Node") + "\n\nConnection lost", "line 3: 'Connection lost' is not"),
+    "a misspelt kind": ("kind: deployment\nmetadata: {name: web}", "'deployment' must be written Deployment"),
     "pods alone": (typed("Pod"), "it has pods but no nodes"),
     "another cluster's nodes": ([*pools("c"), *OBJECTS[2:]], "the nodes of 2 of its 2 pods are missing, such as a1"),
     "bad JSON": ('{"items": [\n{"a": 1,, "b": 2}]}', "line 2: not valid JSON at column 9"),

@@ -9,7 +9,7 @@ from recolor_operator.cli.errors import InputError
 from recolor_operator.cli.plan import explain, plan
 from recolor_operator.cli.replay import replay
 from recolor_operator.cli.run import run, ungate
-from recolor_operator.cli.text import err, plain
+from recolor_operator.cli.text import allow_any_code_page, err, plain
 
 app = typer.Typer(
     help="Keep pod anti-affinity true after scheduling, with the fewest restarts.",
@@ -40,6 +40,7 @@ def _options(
 
 
 def main() -> None:
+    allow_any_code_page()
     try:
         app(prog_name="recolor")
     except InputError as error:

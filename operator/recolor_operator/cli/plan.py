@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from recolor_operator.cli.errors import InputError
 from recolor_operator.cli.options import Context, Kubeconfig
 
 
@@ -56,16 +57,19 @@ def plan(
     """Show what would move, and why. Changes nothing, and needs nothing installed."""
     from recolor_operator.cli import plan_report, plan_run
 
+    if html is not None and any(html.resolve() == Path(name).resolve() for name in files or ()):
+        raise InputError(f"--html: {html} is also an input, and would be overwritten")
     request = plan_run.Request(files or [], kubeconfig, context, pool_label, native_rules, time_limit)
     report = plan_run.report(request)
-    if as_json:
-        plan_report.print_json(report, everything=everything)
-    else:
-        plan_report.print_text(report, everything=everything)
+    # The page goes first, since a reader such as `head` may end the process while it prints.
     if html is not None:
         from recolor_operator.cli import plan_page
 
         plan_page.write(html, report)
+    if as_json:
+        plan_report.print_json(report, everything=everything)
+    else:
+        plan_report.print_text(report, everything=everything)
     if check and report.survey.conflicts:
         raise typer.Exit(1)
 

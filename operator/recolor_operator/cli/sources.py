@@ -18,6 +18,7 @@ from recolor_operator.planning.diagnosis import DUMP_COMMAND
 ADVICE = f"To make a good file: {DUMP_COMMAND}"
 
 _DATA_SUFFIXES = (".json", ".yaml", ".yml")
+_SPELLINGS = {kind.lower(): kind for kind in parse.KINDS}
 _SNIFFED_BYTES = 4096
 _OBJECT_START = re.compile(rb'(?:\s|---|#.*)*+[\s\[{-]*+"?(?:apiVersion|kind|metadata|items)"?\s*:')
 
@@ -111,6 +112,8 @@ def _read(source: str | Path, inventory: Inventory, progress: Progress, *, named
                 inventory.listed.add(kind)
             elif kind in parse.KINDS:
                 _add(inventory, kind, body, f"{name}, line {line}")
+            elif meant := _SPELLINGS.get(kind.lower().strip(". ")):
+                raise Unreadable(line, f"the kind {kind!r} must be written {meant}")
     except Unreadable as error:
         raise InputError(f"{name}, {error}.\n{ADVICE}") from None
     return progress.count

@@ -23,12 +23,25 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_STAND_INS = {"→": ">", "█": "#", "░": ".", "•": "*", "…": "~"}
 _CONTROLS = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 def plain(text: str) -> str:
     """Show control characters as escapes, so that a name cannot drive the terminal."""
     return _CONTROLS.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
+
+
+def allow_any_code_page() -> None:
+    """A pipe on Windows has a code page with no arrows or bars, so they get stand-ins of the same width."""
+
+    def stand_in(error: UnicodeError) -> tuple[str, int]:
+        assert isinstance(error, UnicodeEncodeError)
+        return _STAND_INS.get(error.object[error.start], "?"), error.start + 1
+
+    codecs.register_error("recolor", stand_in)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="recolor")
 
 
 def display_name(source: str | Path) -> str:

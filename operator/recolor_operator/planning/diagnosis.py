@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 from recolor_operator.api import names
-from recolor_operator.api.policy import PolicySpec
+from recolor_operator.api.policy import DEFAULT_POLICY, PolicySpec
 from recolor_operator.model.cluster import Cluster
 from recolor_operator.model.records import Pod, Policy
 from recolor_operator.model.rules import Rule, Source, annotation_rules
@@ -44,7 +44,7 @@ def counted(count: float, noun: str) -> str:
 
 def notes(scopes: Scopes, missing: Collection[str]) -> list[Note]:
     cluster = scopes.cluster
-    found = [*_broken_elsewhere(scopes), *_annotations(scopes), *_strays(cluster)]
+    found = [*_broken_elsewhere(scopes), *_annotations(scopes), *_strays(cluster), *_ungoverned(scopes)]
     for scope in scopes:
         found += _policy(scopes, scope)
     return found + list(unchecked(scopes, missing))
@@ -195,6 +195,16 @@ def _strays(cluster: Cluster) -> Iterator[Note]:
         yield Note(f"Left out: {counted(count, 'pod')} on nodes that are not in the input ({listing(absent)}).")
 
 
+def _ungoverned(scopes: Scopes) -> Iterator[Note]:
+    index, counts = scopes.cluster.index, Counter[str]()
+    for namespace in index.namespaces():
+        if namespace not in scopes.exempt and all(selector for _, selector in scopes.contenders(namespace)):
+            counts[namespace] = sum(scopes.governor(member.pod) is None for member in index.tagged(namespace))
+    if counts := +counts:
+        message = f"No policy selects {counted(counts.total(), 'pod')}, in {listing(sorted(counts))}."
+        yield Note(f"{message} Conflicts among such pods are not counted.", serious=False)
+
+
 def _policy(scopes: Scopes, scope: Scope) -> Iterator[Note]:
     name, nodes = scope.policy.name, scope.cluster.nodes
     if not scope.pools:
@@ -204,6 +214,9 @@ def _policy(scopes: Scopes, scope: Scope) -> Iterator[Note]:
         yield Note(f"{message} Pods there are not checked, and none is sent there.", serious=False)
     if scope.pools and (unknown := sorted(scope.spec.capacity.pools.keys() - scope.pools.keys())):
         yield Note(f"Policy {name} has limits for pools that do not exist: {listing(unknown)}.")
+    if name != DEFAULT_POLICY:
+        for winner, count in sorted(scopes.losses(scope).items()):
+            yield Note(f"Policy {name} loses {counted(count, 'pod')} to policy {winner}.", serious=False)
     if scope.spec.algorithm != "auto":
         message = f"Policy {name} uses {scope.spec.algorithm}. This is the plan of auto, so the operator's may differ."
         yield Note(message, serious=False)
