@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from functools import partial
-from itertools import islice
+from itertools import count, islice
 from typing import Any, cast
 
 from recolor_core import batch
@@ -19,6 +19,8 @@ EXACT_EFFORT = 0.2
 """What one request may spend on the exact search, in CP-SAT's deterministic seconds."""
 SEARCH_SECONDS = 10.0
 """A backstop on the clock. Only a search that it cuts short can give two results for one seed."""
+HARD, HURRIED_STEPS = 8, 400
+"""After this many failed searches, chains get only so many steps, until the exact search succeeds again."""
 RETRIES = 8
 """How many unserved edges one repair looks at, besides those next to what was dropped."""
 
@@ -159,7 +161,8 @@ def _search(algorithm: Algorithm, focus: _Focus, direct: Moves | None) -> Moves:
     solve = partial(
         batch.solve, cast(Instance, focus), time_limit=SEARCH_SECONDS, seed=algorithm.random.randrange(2**30)
     )
-    found = solve(effort=0)
+    hurry = history.hard_searches >= HARD
+    found = solve(effort=0, time_limit=HURRIED_STEPS, clock=count().__next__) if hurry else solve(effort=0)
     if direct and (_causes(found) or found.cost >= _cost(algorithm.graph, direct)):
         return direct
     if Cause.SEARCH_LIMIT in _causes(found):
