@@ -122,6 +122,29 @@ class ControlPlane:
             self.client = Client(self.kubeconfig)
         self._wait(self._api_is_ready, "the API server to be ready")
 
+    def stop_controllers(self) -> None:
+        """Ends the scheduler and the controller manager, so that owners and their pods can be loaded undisturbed."""
+        for name in ("kube-scheduler", "kube-controller-manager"):
+            self._group.processes.pop(name).kill()
+
+    def start_controllers(self) -> None:
+        shared = (
+            f"--kubeconfig={self.kubeconfig}",
+            "--secure-port=0",
+            "--leader-elect=false",
+            "--kube-api-qps=5000",
+            "--kube-api-burst=10000",
+        )
+        self._start("kube-scheduler", *shared)
+        self._start(
+            "kube-controller-manager",
+            *shared,
+            f"--controllers={','.join(f'{name}-controller' for name in _CONTROLLERS)}",
+            f"--service-account-private-key-file={self._folder / 'accounts.key'}",
+            f"--root-ca-file={self._folder / 'apiserver.crt'}",
+            f"--flex-volume-plugin-dir={self._folder / 'plugins'}",
+        )
+
     def check(self) -> None:
         """Raises, with the end of its log, if a component has exited."""
         for process in self._group.processes.values():
@@ -155,22 +178,7 @@ class ControlPlane:
         self._wait(lambda: _listening(self._etcd_port), "etcd's port")
 
     def _start_components(self) -> None:
-        shared = (
-            f"--kubeconfig={self.kubeconfig}",
-            "--secure-port=0",
-            "--leader-elect=false",
-            "--kube-api-qps=5000",
-            "--kube-api-burst=10000",
-        )
-        self._start("kube-scheduler", *shared)
-        self._start(
-            "kube-controller-manager",
-            *shared,
-            f"--controllers={','.join(f'{name}-controller' for name in _CONTROLLERS)}",
-            f"--service-account-private-key-file={self._folder / 'accounts.key'}",
-            f"--root-ca-file={self._folder / 'apiserver.crt'}",
-            f"--flex-volume-plugin-dir={self._folder / 'plugins'}",
-        )
+        self.start_controllers()
         kubelet = [sys.executable, "-m", "deploy.local.kubelet", str(self.kubeconfig)]
         self._group.start("kubelet", kubelet, {"PYTHONPATH": str(CHECKOUT)})
         self._wait_until_components_act()

@@ -183,7 +183,7 @@ def test_watches_that_kopf_gives_up_on_are_started_again(cluster, proxy, operato
     proxy.before = lambda request: 401
     proxy.expire_watches("pods")
     wait_for(lambda: "restarting the watches" in recolor.log, timeout=60)
-    assert recolor.metric("recolor_in_sync") == 0
+    wait_for(lambda: recolor.metric("recolor_in_sync") == 0)
     proxy.before = lambda request: None
 
     shun(cluster)

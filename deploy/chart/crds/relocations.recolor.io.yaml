@@ -128,6 +128,9 @@ spec:
                   required: *id001
                   type: object
                 type: array
+              shunned:
+                description: The workload of the first of those. A move repeats an earlier one only if this is the same.
+                type: string
               waitsFor:
                 description: Pods that must be gone before the replacement can land.
                 items:

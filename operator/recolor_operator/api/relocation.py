@@ -86,6 +86,8 @@ class RelocationStatus(Schema):
     reason: str = ""
     rivals: tuple[PodReference, ...] = ()
     """Some of the pods that it is moved away from."""
+    shunned: str = ""
+    """The workload of the first of those. A move repeats an earlier one only if this is the same."""
     waits_for: tuple[PodReference, ...] = ()
     """Pods that must be gone before the replacement can land."""
     cycle: Cycle | None = None

@@ -27,7 +27,7 @@ def ended_at(move: RelocationStatus) -> float:
 
 
 def setbacks(cluster: Cluster, moves: Collection[RelocationStatus], now: float) -> list[RelocationStatus]:
-    """Recent moves that failed, or whose replacement somebody else has removed."""
+    """Recent moves that failed with no success since, or whose replacement somebody else has removed."""
     moved_again = {move.pod.uid for move in moves}
 
     def undone(move: RelocationStatus) -> bool:
@@ -36,16 +36,25 @@ def setbacks(cluster: Cluster, moves: Collection[RelocationStatus], now: float) 
             move.successor and move.successor.uid not in moved_again and not (successor and not successor.deleted)
         )
 
-    recent = (move for move in moves if now - ended_at(move) < MEMORY)
-    return [move for move in recent if move.phase is Phase.FAILED or (move.phase is Phase.SUCCEEDED and undone(move))]
+    recent = sorted((move for move in moves if move.phase.ended and now - ended_at(move) < MEMORY), key=ended_at)
+    last_success = {move.workload: ended_at(move) for move in recent if move.phase is Phase.SUCCEEDED}
+    return [
+        move
+        for move in recent
+        if (move.phase is Phase.FAILED and ended_at(move) > last_success.get(move.workload, 0))
+        or (move.phase is Phase.SUCCEEDED and undone(move))
+    ]
 
 
-def next_attempt(past: Iterable[RelocationStatus], workload: str, source: str) -> int:
-    """Given the setbacks. An undone move counts only if the workload is back in the pool that it left."""
+def next_attempt(past: Iterable[RelocationStatus], move: RelocationStatus) -> int:
+    """Given the setbacks. An undone move counts only if the workload is back beside the same rival."""
     repeats = (
-        move for move in past if move.workload == workload and (move.phase is Phase.FAILED or move.source == source)
+        each
+        for each in past
+        if each.workload == move.workload
+        and (each.phase is Phase.FAILED or (each.source, each.shunned) == (move.source, move.shunned))
     )
-    return 1 + max((move.attempt for move in repeats), default=0)
+    return 1 + max((each.attempt for each in repeats), default=0)
 
 
 def holds(past: Iterable[RelocationStatus], now: float) -> dict[str, Pin]:

@@ -34,7 +34,7 @@ async def run(settings: Settings) -> None:
         api = await stack.enter_async_context(kube.connect(settings.kubeconfig, settings.context))
         state = State(api, settings)
         loop, sweep = Loop(state), Sweep(api, lambda: None if state.audit.doubt else state.oldest_gate())
-        watches = Watches(settings, state.mirror, state.audit.listing)
+        watches = Watches(settings, state.mirror, state.audit)
         certificate = await _listen(stack, state, loop, Admission(state, sweep.expect))
         async with asyncio.TaskGroup() as group:
             chores = (

@@ -17,7 +17,9 @@ from recolor_operator.runtime.mirror import WATCHED, Mirror
 
 _PATIENCE = 4.0
 """Seconds for which the watches may be behind without gaining."""
-_CPU_SHARE = 0.02
+_OBJECTS_PER_SECOND = 500
+"""A large cluster is audited less often, so that audits take a fixed small share of a core."""
+_LIST_PAUSE = 0.3
 _RETRY = 1.0
 _STARTING = "the model is still loading"
 
@@ -42,14 +44,13 @@ class Audit:
         """Called from kopf's thread for each listed object. A new list means that a watch had a gap."""
         now, before = time.monotonic(), self._listed_at.get(kind, 0)
         self._listed_at[kind] = now
-        if self.loaded and now - before > _PATIENCE:
+        if self.loaded and (self.doubt is None or now - before > _PATIENCE):
             self._loop.call_soon_threadsafe(self.distrust, f"the watch on {kind} objects had a gap")
 
     async def run(self, restart_watches: Callable[[], None]) -> None:
         strikes = 0
         while True:
             self._asked.clear()
-            started = time.thread_time()
             try:
                 stalled = await self._stalled_kinds()
                 doubt = f"the watch on {', '.join(stalled)} objects has stalled" if stalled else None
@@ -66,11 +67,9 @@ class Audit:
                 continue
             logs.debug("audit passed")
             self._mirror.age_deletions()
-            spent = time.thread_time() - started
+            rest = max(self._interval, len(self._mirror) / _OBJECTS_PER_SECOND)
             with contextlib.suppress(TimeoutError):
-                await asyncio.wait_for(
-                    self._asked.wait(), max(self._interval, min(spent / _CPU_SHARE, 20 * self._interval))
-                )
+                await asyncio.wait_for(self._asked.wait(), rest)
 
     def _judge(self, doubt: str | None) -> None:
         if doubt != self.doubt:
@@ -84,12 +83,16 @@ class Audit:
     async def _stalled_kinds(self) -> list[str]:
         behind = {kind: await self._compare(kind) for kind in WATCHED}
         gained = time.monotonic()
-        while any(behind.values()) and time.monotonic() - gained < _PATIENCE:
+        # A list that is still arriving must end first, or its last objects would look like the start of another.
+        while (any(behind.values()) or any(map(self._is_listing, WATCHED))) and time.monotonic() - gained < _PATIENCE:
             await asyncio.sleep(0.05)
             for kind, awaited in behind.items():
-                if self._catch_up(kind, awaited) or (awaited and time.monotonic() - self._listed_at.get(kind, 0) < 1):
+                if self._catch_up(kind, awaited) or self._is_listing(kind):
                     gained = time.monotonic()
         return [kind for kind, awaited in behind.items() if awaited]
+
+    def _is_listing(self, kind: str) -> bool:
+        return time.monotonic() - self._listed_at.get(kind, 0) < _LIST_PAUSE
 
     def _catch_up(self, kind: str, awaited: list[tuple[Key, int]]) -> bool:
         """Drop from the end of the list what the mirror has seen since."""

@@ -41,7 +41,8 @@ class Journal:
         """The status of a move of this pod that starts now."""
         state, pod, workload = self._state, member.pod, workload_id(member)
         setbacks = history.setbacks(state.cluster, state.ledger.statuses(), state.clock())
-        return RelocationStatus(
+        rivals = (state.cluster.members[rival.key] for rival in fields.get("rivals", ()))
+        move = RelocationStatus(
             policy=scope.policy.name if scope else "",
             policy_uid=scope.policy.uid if scope else "",
             pool_label=scope.label if scope else "",
@@ -49,12 +50,13 @@ class Journal:
             pod=reference(pod),
             owner_uid=pod.owner.uid if pod.owner else "",
             workload=workload,
-            attempt=history.next_attempt(setbacks, workload, fields["source"]),
+            shunned=next(map(workload_id, rivals), ""),
             inherit=inheritance(member),
             started_at=self._now(),
             **self.aim_at(member),
             **fields,
         )
+        return move.model_copy(update={"attempt": history.next_attempt(setbacks, move)})
 
     def aim_at(self, member: Member) -> dict[str, Any]:
         """The fields that name the pod to evict, and that tell its replacement from its present siblings."""

@@ -126,20 +126,27 @@ class Landing:
             self._state.mirror.observe("Pod", body)
 
     async def _judge(self, relocation: Relocation, pod: Pod) -> None:
+        """Wherever it has landed, the move holds its place in the budgets until the pod is Ready."""
         state, move = self._state, relocation.status
-        node, scope = state.cluster.nodes.get(pod.node or ""), self._scope(move)
+        node = state.cluster.nodes.get(pod.node or "")
         pool = node.labels.get(move.pool_label, "") if node else ""
-        astray = pool == move.source and move.source not in move.tried
-        if scope and pool != move.target and pool in scope.pools:
-            refusal = Fit(scope, Layout(state.cluster), pod.key).pool_refusal(pool)
-            astray = astray or bool(refusal and refusal.obstacle is Obstacle.RIVAL)
-        if astray:
-            where = "back in" if pool == move.source else "beside a rival in"
+        if not (pod.ready or pod.finished):
+            if relocation.waited("Ready", state.clock()) > READY_PATIENCE * move.landing_timeout:
+                await self._journal.end(relocation, Phase.FAILED, f"the replacement in pool {pool} never became Ready")
+        elif where := self._astray(move, pod, pool):
             await self._journal.end(relocation, Phase.FAILED, f"the replacement landed {where} pool {pool}")
-        elif pod.ready or pod.finished:
+        else:
             await self._journal.end(relocation, Phase.SUCCEEDED, f"is Ready in pool {pool}", target=pool, node=pod.node)
-        elif relocation.waited("Ready", state.clock()) > READY_PATIENCE * move.landing_timeout:
-            await self._journal.end(relocation, Phase.FAILED, f"the replacement in pool {pool} never became Ready")
+
+    def _astray(self, move: RelocationStatus, pod: Pod, pool: str) -> str | None:
+        if pool == move.source and move.source not in move.tried:
+            return "back in"
+        scope = self._scope(move)
+        if scope and pool != move.target and pool in scope.pools:
+            refusal = Fit(scope, Layout(self._state.cluster), pod.key).pool_refusal(pool)
+            if refusal and refusal.obstacle is Obstacle.RIVAL:
+                return "beside a rival in"
+        return None
 
     def _timed_out(self, relocation: Relocation, what: str) -> bool:
         """The landing timeout runs only once the pods that are to make way are gone."""

@@ -49,7 +49,9 @@ class Mirror:
         self._queue: deque[Change] = deque()
         self._versions: dict[str, dict[Key, int]] = {kind: {} for kind in WATCHED}
         self._deleted: list[dict[tuple[str, Key], int]] = [{}, {}]
-        self.accepted = 0
+
+    def __len__(self) -> int:
+        return sum(map(len, self._versions.values()))
 
     def version(self, kind: str, key: Key) -> int:
         """The last that was seen of the object, be it of its deletion."""
@@ -102,7 +104,6 @@ class Mirror:
             self._wake()
 
     def _accept(self, change: Change) -> None:
-        self.accepted += 1
         self._queue.append(change)
         if len(self._queue) == 1:
             self._wake()

@@ -12,6 +12,7 @@ from typing import Any
 import kopf
 
 from recolor_operator.runtime import kube, logs
+from recolor_operator.runtime.audit import Audit
 from recolor_operator.runtime.mirror import WATCHED, Mirror
 from recolor_operator.runtime.settings import Settings
 
@@ -32,9 +33,8 @@ class _NoDiffBase(kopf.DiffBaseStorage):
 
 
 class Watches:
-    def __init__(self, settings: Settings, mirror: Mirror, listing: Callable[[str], None]) -> None:
-        """`listing` is told of each object that comes from a list, not from a watch."""
-        self._settings, self._mirror, self._listing = settings, mirror, listing
+    def __init__(self, settings: Settings, mirror: Mirror, audit: Audit) -> None:
+        self._settings, self._mirror, self._audit = settings, mirror, audit
         self._stop = threading.Event()
 
     def restart(self) -> None:
@@ -51,16 +51,27 @@ class Watches:
             finally:
                 stop.set()
             logs.warning("restarting the watches")
+            self._audit.distrust("the watches have stopped")
             await asyncio.sleep(_RESTART_DELAY)
 
     def _serve(self, stop: threading.Event) -> None:
         try:
-            registry = self._registry()
-            asyncio.run(
-                kopf.operator(registry=registry, settings=_tuned(), standalone=True, clusterwide=True, stop_flag=stop)
-            )
+            asyncio.run(self._operate(stop))
         except Exception as error:
             logs.warning("the watches failed", cause=repr(error)[:300])
+
+    async def _operate(self, stop: threading.Event) -> None:
+        # Given the threading event itself, kopf would wait for it even after it had failed.
+        flag = asyncio.Event()
+        operator = asyncio.create_task(
+            kopf.operator(
+                registry=self._registry(), settings=tuned_settings(), standalone=True, clusterwide=True, stop_flag=flag
+            )
+        )
+        while not (operator.done() or stop.is_set()):
+            await asyncio.wait([operator], timeout=_RESTART_DELAY / 2)
+        flag.set()
+        await operator
 
     def _registry(self) -> kopf.OperatorRegistry:
         registry = kopf.OperatorRegistry()
@@ -74,7 +85,7 @@ class Watches:
     def _handler(self, kind: str) -> Callable[..., Any]:
         async def pass_on(event: kopf.RawEvent, **_: Any) -> None:
             if event["type"] is None:
-                self._listing(kind)
+                self._audit.listing(kind)
             self._mirror.observe(kind, event["object"], deleted=event["type"] == "DELETED")
 
         return pass_on
@@ -95,7 +106,7 @@ class Watches:
         )
 
 
-def _tuned() -> kopf.OperatorSettings:
+def tuned_settings() -> kopf.OperatorSettings:
     settings = kopf.OperatorSettings()
     settings.scanning.disabled = True
     settings.posting.enabled = False
