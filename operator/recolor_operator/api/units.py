@@ -5,6 +5,7 @@ import re
 from fractions import Fraction
 from functools import lru_cache
 
+_LONGEST = 100
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)"
 _SUFFIXES = {
     **{suffix: Fraction(1000) ** power for power, suffix in enumerate(["n", "u", "m", "", *"kMGTPE"], start=-3)},
@@ -14,15 +15,16 @@ _SCALE = r"(?:[eE]([+-]?[0-9]{1,2})|([KMGTPE]i|[numkMGTPE]))?"
 _QUANTITY = re.compile(f"([+-]?{_NUMBER}){_SCALE}")
 QUANTITY_PATTERN = f"^{_NUMBER}{_SCALE}$"
 
-_SECONDS = {"ns": 1e-9, "us": 1e-6, "µs": 1e-6, "ms": 1e-3, "s": 1.0, "m": 60.0, "h": 3600.0}
+_SECONDS = {"ns": 1e-9, "us": 1e-6, "\u00b5s": 1e-6, "\u03bcs": 1e-6, "ms": 1e-3, "s": 1.0, "m": 60.0, "h": 3600.0}
 _DURATION_PART = re.compile(f"({_NUMBER})({'|'.join(_SECONDS)})")
 
 
 def quantity(text: str | float) -> Fraction:
     """The exact value of a quantity such as `100m`, `1e3` or `1.5Gi`."""
-    found = _QUANTITY.fullmatch(str(text).strip()[:100])
+    written = str(text).strip()
+    found = len(written) <= _LONGEST and _QUANTITY.fullmatch(written)
     if not found:
-        raise ValueError(f"{text!r} is not a quantity")
+        raise ValueError(f"{written[:_LONGEST]!r} is not a quantity")
     number, exponent, suffix = found.groups()
     return Fraction(number) * (Fraction(10) ** int(exponent) if exponent else _SUFFIXES[suffix or ""])
 
@@ -35,10 +37,11 @@ def amount(resource: str, text: str | float) -> int:
 
 def seconds(text: str) -> float:
     """The length of a Go duration such as `90s` or `1h30m`."""
+    body = text[1:] if text.startswith(("+", "-")) else text
     total, position = 0.0, 0
-    while found := _DURATION_PART.match(text[:100], position):
+    while found := _DURATION_PART.match(body[:_LONGEST], position):
         total += float(found[1]) * _SECONDS[found[2]]
         position = found.end()
-    if not text or position < len(text):
-        raise ValueError(f"{text!r} is not a duration")
-    return total
+    if body != "0" and (not body or position < len(body)):
+        raise ValueError(f"{text[:_LONGEST]!r} is not a duration")
+    return -total if text.startswith("-") else total

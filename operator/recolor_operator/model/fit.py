@@ -7,6 +7,7 @@ something that stands: another pod's required affinity or spread, or a spread th
 from collections.abc import Iterable, Iterator
 from enum import Enum, auto
 from functools import cached_property
+from itertools import islice
 from typing import NamedTuple
 
 from recolor_operator.model import node_rules, spread
@@ -39,7 +40,7 @@ class Fit:
         self._needs = self._member.pod.needs
         self._rules = list(self._member.rules())
         self._tallies: dict[Narrowing, list[spread.Tally]] = {}
-        self._slipping: dict[str, list[str]] = {}
+        self._slipping: dict[Narrowing, list[str]] = {}
 
     def node(self, pool: str, *, prefer: str = "") -> str | None:
         """A node of the pool that takes the pod, if the pool does."""
@@ -64,13 +65,18 @@ class Fit:
         return (short and refusal) or Refusal((short or by_node)[0].obstacle, "; ".join(messages[:3]))
 
     def pool_refusal(self, pool: str) -> Refusal | None:
-        for rule in filter(self._scope.binds, self._rules):
-            for rival in self._layout.rivals(self._key, rule, self._scope.label, pool):
-                return Refusal(Obstacle.RIVAL, f"holds {self._name(rival)}, against {rule.spec}")
-        limit, amount = self._scope.limit(pool), self._scope.amount(self._member.pod)
+        met = (
+            f"holds {self._name(rival)}, against {rule.spec}"
+            for rule in filter(self._scope.binds, self._rules)
+            for rival in islice(self._layout.rivals(self._key, rule, self._scope.label, pool), 1)
+        )
+        # The least, so that the words do not depend on the order in which the rules arrived.
+        if message := min(met, default=None):
+            return Refusal(Obstacle.RIVAL, message)
+        limit, amount = self._layout.limit(self._scope, pool, self._key), self._scope.amount(self._member.pod)
         arriving = 0 if self._layout.domain(self._key, self._scope.label) == pool else amount
         if limit is not None and amount and self._layout.governed_amount(self._scope, pool) + arriving > limit:
-            return Refusal(Obstacle.ROOM, f"would pass its limit of {self._scope.capacity(pool):g}")
+            return Refusal(Obstacle.ROOM, f"would pass its limit of {limit / self._scope.measure.unit:g}")
         return None
 
     def node_refusal(self, name: str) -> Refusal | None:
@@ -98,30 +104,37 @@ class Fit:
         return self._volumes(node) or self._ports(node) or self._neighbours(node)
 
     def narrowing(self, name: str) -> Narrowing:
-        """The pool, and the node's domain for each spread constraint that the pool alone would let slip."""
-        node, label = self._cluster.nodes[name], self._scope.label
-        pool = node.labels[label]
-        plain: Narrowing = ((label, pool),)
-        if not self._needs.spreads:
-            return plain
-        if pool not in self._slipping:
-            nodes = [self._cluster.nodes[each] for each in self._scope.pools[pool]]
-            open_nodes = [each for each in nodes if all(narrowed.admits(each) for narrowed in self._spreads(plain))]
-            self._slipping[pool] = sorted(
-                {
-                    meant.spread.term.topology_key
-                    for meant in self._spreads(())
-                    if not all(map(meant.admits, open_nodes))
-                }
-                - {label}
+        """The pool, and the node's domain under each label where the scheduler might else break what it cannot see."""
+        labels = self._cluster.nodes[name].labels
+        found: Narrowing = ((self._scope.label, labels[self._scope.label]),)
+        if self._needs.spreads or self._dependants or self._foreign_spreads or self._foreign_pools:
+            # Each label added hides more nodes from the scheduler's count, which can let another spread slip.
+            while more := [key for key in self._slips(found) if key in labels and key not in dict(found)]:
+                found += tuple((key, labels[key]) for key in more)
+        return found
+
+    def _slips(self, narrowing: Narrowing) -> list[str]:
+        if narrowing not in self._slipping:
+            nodes = (self._cluster.nodes[name] for name in self._scope.pools[narrowing[0][1]])
+            open_nodes = (
+                node
+                for node in nodes
+                if all(node.labels.get(key) == value for key, value in narrowing)
+                and node_rules.selected(self._needs, node)
+                and not node_rules.untolerated(self._needs, node)
+                and all(tally.admits(node) for tally in self._spreads(narrowing))
             )
-        return (*plain, *((key, node.labels[key]) for key in self._slipping[pool] if key in node.labels))
+            self._slipping[narrowing] = sorted({label for node in open_nodes for label, _ in self._unseen(node)})
+        return self._slipping[narrowing]
 
     def _name(self, key: Key) -> str:
         return real_key(key) + (" (on its way)" if key in self._cluster.promises else "")
 
     def _others(self, keys: Iterable[Key]) -> Iterator[Key]:
         return (key for key in keys if key != self._key)
+
+    def _lasting(self, keys: Iterable[Key]) -> Iterator[Key]:
+        return (key for key in self._others(keys) if not self._cluster.members[key].pod.deleted)
 
     def _volumes(self, node: Node) -> str | None:
         for _, key in self._member.pod.claims:
@@ -139,51 +152,69 @@ class Fit:
         return None
 
     def _neighbours(self, node: Node) -> str | None:
-        for rule, label, scope in self._separations:
+        for rule in self._other_terms:
+            label = rule.spec.term.topology_key
             for rival in self._layout.rivals(self._key, rule, label, node.labels.get(label)):
-                pods = (self._member.pod, self._cluster.members[rival].pod)
-                if scope is None or any(map(scope.governs, pods)):
-                    return f"{self._name(rival)} is in the same {label}, against {rule.spec}"
+                return f"{self._name(rival)} is in the same {label}, against {rule.spec}"
         if self._needs.affinity and not self._has_company(node):
             return "its required pod affinity would not hold"
+        for _, message in self._unseen(node):
+            return message
+        for tally in self._spreads(self.narrowing(node.name)) if self._needs.spreads else ():
+            if not tally.admits(node):
+                label = tally.spread.term.topology_key
+                return f"its spread over {label} would not hold once it is narrowed to the pool"
+        return None
+
+    def _unseen(self, node: Node) -> Iterator[tuple[str, str]]:
+        """What the move would break though the scheduler may allow it: the node label at stake, and the words."""
+        for rule, scope in self._foreign_pools:
+            for rival in self._layout.rivals(self._key, rule, scope.label, node.labels.get(scope.label)):
+                if scope.governs(self._member.pod) or scope.governs(self._cluster.members[rival].pod):
+                    yield scope.label, f"{self._name(rival)} is in the same {scope.label}, against {rule.spec}"
+                    break
         for label, domain, dependant in self._dependants:
             if node.labels.get(label) != domain:
-                return f"{dependant} requires it in the same {label}"
-        if self._needs.spreads:
-            for tally in (*self._spreads(()), *self._spreads(self.narrowing(node.name))):
-                if not tally.admits(node):
-                    return f"its spread over {tally.spread.term.topology_key} would not hold"
+                yield label, f"{dependant} requires it in the same {label}"
+        for tally in self._spreads(()):
+            if not tally.admits(node):
+                label = tally.spread.term.topology_key
+                yield label, f"its spread over {label} would not hold"
         for tally, carrier in self._foreign_spreads:
             label = tally.spread.term.topology_key
             if node.labels.get(label) not in (None, self._origin(label)) and not tally.admits(node):
-                return f"the spread of {self._name(carrier)} over {label} would not hold"
-        return None
+                yield label, f"the spread of {self._name(carrier)} over {label} would not hold"
 
     def _origin(self, label: str) -> str | None:
         node = self._cluster.nodes.get(self._member.pod.node or "")
         return node.labels.get(label) if node else None
 
     @cached_property
-    def _separations(self) -> list[tuple[Rule, str, Scope | None]]:
-        """Rules on other labels: required terms, and annotations under the pool labels of other policies."""
-        found: list[tuple[Rule, str, Scope | None]] = []
-        for rule in self._rules:
-            if rule.spec.source is Source.REQUIRED and not self._scope.binds(rule):
-                found.append((rule, rule.spec.term.topology_key, None))
-            elif rule.spec.source is Source.ANNOTATION:
-                found += [
-                    (rule, other.label, other)
-                    for other in self._scope.peers
-                    if other.binds(rule) and (other.label != self._scope.label or not self._scope.binds(rule))
-                ]
-        return found
+    def _other_terms(self) -> list[Rule]:
+        """Required anti-affinity on other labels than the pool's."""
+        rules = (rule for rule in self._rules if rule.spec.source is Source.REQUIRED and not self._scope.binds(rule))
+        return sorted(rules, key=lambda rule: rule.order)
+
+    @cached_property
+    def _foreign_pools(self) -> list[tuple[Rule, Scope]]:
+        """Annotations as other policies read them: under another pool label, or across namespaces."""
+        return [
+            (rule, other)
+            for other in self._scope.peers
+            if other is not self._scope
+            for rule in self._rules
+            if rule.spec.source is Source.ANNOTATION and other.binds(rule)
+            if other.label != self._scope.label or not self._scope.binds(rule)
+        ]
 
     @cached_property
     def _company(self) -> tuple[list[Key], bool]:
         """The placed pods that match all of the affinity terms, and whether the pod itself does."""
         rules = [rule for rule in self._member.carried if rule.spec.source is Source.AFFINITY]
         matching = [key for key in rules[0].targets if all(key in rule.targets for rule in rules)] if rules else []
-        return [key for key in self._others(matching) if self._layout.node(key)], self._key in matching
+        labels = [term.topology_key for term in self._needs.affinity]
+        placed = [key for key in matching if any(self._layout.domain(key, label) is not None for label in labels)]
+        return list(self._others(placed)), self._key in matching
 
     def _has_company(self, node: Node) -> bool:
         labels = [term.topology_key for term in self._needs.affinity]
@@ -192,8 +223,8 @@ class Fit:
             return False
         if not company:
             return matches_itself
-        # A pod that is leaving is no company, nor is a stand-in, which the scheduler cannot see yet.
-        lasting = [key for key in company if key in self._cluster.pods and not self._cluster.pods[key].deleted]
+        # A stand-in is no company either: the scheduler cannot see it yet.
+        lasting = [key for key in self._lasting(company) if key in self._cluster.pods]
         return all(any(self._layout.domain(key, label) == node.labels[label] for key in lasting) for label in labels)
 
     @cached_property
@@ -204,10 +235,10 @@ class Fit:
             label = rule.spec.term.topology_key
             if rule.spec.source is Source.AFFINITY and (domain := self._origin(label)) is not None:
                 carriers, targets = self._layout.sides(rule, label)
-                here = [key for key in self._others(targets.get(domain, ())) if key != stand_in(self._member.pod)]
-                lonely = (key for key in self._others(carriers.get(domain, ())) if here in ([], [key]))
+                here = [key for key in self._lasting(targets.get(domain, ())) if key != stand_in(self._member.pod)]
+                lonely = (key for key in self._lasting(carriers.get(domain, ())) if here in ([], [key]))
                 found += [(label, domain, real_key(key)) for key in lonely][:1]
-        return found
+        return sorted(found)
 
     def _spreads(self, narrowing: Narrowing) -> list[spread.Tally]:
         if narrowing not in self._tallies:

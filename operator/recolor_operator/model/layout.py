@@ -1,5 +1,6 @@
 """A what-if placement of pods on nodes, laid over the cluster without changing it."""
 
+import math
 from collections.abc import Iterable
 from typing import Any, TypeAlias
 
@@ -61,6 +62,19 @@ class Layout:
             for key, node in self._moved.items():
                 self._shift(scope, key, self.cluster.members[key].node, node)
         return scope.governed_amount(pool) + self._shifts[scope].get(pool, 0)
+
+    def load(self, scope: Scope, pool: str) -> float:
+        """As `Scope.load`, with the governed pods that this layout has moved."""
+        return scope.load(pool) + (self.governed_amount(scope, pool) - scope.governed_amount(pool)) / scope.measure.unit
+
+    def limit(self, scope: Scope, pool: str, key: Key) -> int | None:
+        """The limit that a pod meets. New pods, this one included, raise a balanced limit by arriving."""
+        capacity, pod = scope.spec.capacity, self.cluster.members[key].pod
+        if pod.node or capacity.source != "Balanced" or pool in capacity.pools:
+            return scope.limit(pool)
+        total = sum(self.governed_amount(scope, each) for each in scope.pools)
+        mean = (total + (0 if self.domain(key, scope.label) else scope.amount(pod))) / len(scope.pools)
+        return max(math.floor((1 + capacity.epsilon) * mean + 1e-9), math.ceil(mean))
 
     def sides(self, rule: Rule, label: str) -> tuple[Domains, Domains]:
         """A rule's carriers and targets, by domain."""

@@ -179,18 +179,18 @@ def _pod_term(text: bytes, namespace: str, label_items: tuple[tuple[str, str], .
     term, labels = orjson.loads(text), dict(label_items)
     selector = selectors.from_object(term["labelSelector"])
     # The API server merges these keys into the selector as it creates the pod; a manifest has not been through that.
-    merged = {requirement.key for requirement in selector}
+    merged = {requirement[:2] for requirement in selector if len(requirement.values) == 1}
     extra = [
         Requirement(key, operator, (labels[key],))
         for field, operator in (("matchLabelKeys", "In"), ("mismatchLabelKeys", "NotIn"))
         for key in term.get(field) or ()
-        if key in labels and key not in merged
+        if key in labels and (key, operator) not in merged
     ]
     by_label = term.get("namespaceSelector")
     return PodTerm(
         topology_key=sys.intern(term["topologyKey"]),
         selector=Selector(sorted([*selector, *extra])) if extra else selector,
-        namespaces=tuple(sorted(term.get("namespaces") or ([namespace] if by_label is None else []))),
+        namespaces=tuple(sorted(map(sys.intern, term.get("namespaces") or ([namespace] if by_label is None else [])))),
         namespace_selector=None if by_label is None else selectors.from_object(by_label),
     )
 

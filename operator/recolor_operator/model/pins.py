@@ -10,7 +10,7 @@ from recolor_operator.api import annotations, names, units
 from recolor_operator.model import parse
 from recolor_operator.model.cluster import Cluster
 from recolor_operator.model.index import Member
-from recolor_operator.model.records import DisruptionBudget, Key, Pod
+from recolor_operator.model.records import DisruptionBudget, Key, Owner, Pod
 from recolor_operator.model.rules import Source
 from recolor_operator.model.scope import Scope
 
@@ -169,11 +169,13 @@ class Pins:
             kind = owner.kind.partition(".")[0]
             if {kind, owner.kind}.isdisjoint(self._scope.spec.movable.owner_kinds):
                 yield Pin(f"belongs to a {kind}", f"add {kind} to the policy's movable.ownerKinds")
-        elif template := self._cluster.replica_sets.get(f"{pod.namespace}/{owner.name}") or self._cluster.workload(
-            member
-        ):
-            if template.fixed_node:
-                yield Pin("has a template that sets nodeName", "remove nodeName from the template")
+        elif self._has_fixed_node(member, owner):
+            yield Pin("has a template that sets nodeName", "remove nodeName from the template")
+
+    def _has_fixed_node(self, member: Member, owner: Owner) -> bool:
+        known = self._cluster.replica_sets if owner.kind == "ReplicaSet" else {}
+        template = known.get(f"{member.pod.namespace}/{owner.name}") or self._cluster.workload(member)
+        return bool(template and template.fixed_node)
 
     def _local_data(self, member: Member) -> Iterator[Pin]:
         pod, movable = member.pod, self._scope.spec.movable

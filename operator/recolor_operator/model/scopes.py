@@ -83,6 +83,12 @@ class Scopes:
                 rules.update((rule, None) for member in members for rule in member.rules())
         for scope in self:
             scope.refresh(nodes, rules)
+        # A namespace may be deleted before its pods, which then put it back in the cache.
+        if len(self._contenders) > len(cluster.namespaces):
+            for namespace in (
+                self._contenders.copy().keys() - cluster.namespaces.keys() - set(cluster.index.namespaces())
+            ):
+                del self._contenders[namespace]
         for touched in (cluster.touched_nodes, cluster.touched_namespaces, cluster.index.touched):
             touched.clear()
 

@@ -56,6 +56,6 @@ def destination(
 
     def rank(pool: str) -> tuple[int, float, str]:
         rivals = {rival for rule in preferred for rival in layout.rivals(key, rule, scope.label, pool)}
-        return len(rivals), scope.load(pool) / (scope.capacity(pool) or 1), pool
+        return len(rivals), layout.load(scope, pool) / (scope.capacity(pool) or 1), pool
 
     return first(planned[:1]) or first(sorted(scope.pools, key=rank))
