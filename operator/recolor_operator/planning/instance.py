@@ -4,7 +4,7 @@ A pod is a vertex, a pool is a color, a node is a bin, and a conflict is a clash
 asks for it.
 """
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Container, Iterator, Mapping, Sequence
 from functools import cached_property
 from math import inf
 
@@ -22,6 +22,16 @@ def clash(conflict: Conflict) -> core.Clash:
     return core.Clash(conflict.pool, conflict.carriers, conflict.targets, soft=soft, one_way=conflict.one_way)
 
 
+def remainder(conflict: Conflict, moved: Container[Key]) -> Conflict | None:
+    """The conflict among the pods that stay, if they still have one."""
+    carriers, targets = (
+        tuple(key for key in side if key not in moved) for side in (conflict.carriers, conflict.targets)
+    )
+    if carriers and targets and (len(carriers) > 1 or carriers != targets):
+        return conflict._replace(carriers=carriers, targets=targets)
+    return None
+
+
 def conflicts(scope: Scope) -> list[Conflict]:
     """In an order that does not depend on the order in which the objects arrived."""
     found = (conflict for each in scope.conflicts.values() for conflict in each)
@@ -31,8 +41,16 @@ def conflicts(scope: Scope) -> list[Conflict]:
 class PoolInstance:
     """A `recolor_core.instance.Instance` over one policy's pools. Weights are in the scheduler's whole units."""
 
-    def __init__(self, scope: Scope, pins: Pins, layout: Layout, banned: Collection[tuple[Key, str]] = ()) -> None:
-        self.scope, self.pins, self._layout, self._banned = scope, pins, layout, banned
+    def __init__(
+        self,
+        scope: Scope,
+        pins: Pins,
+        layout: Layout,
+        banned: Collection[tuple[Key, str]] = (),
+        closed: Collection[str] = (),
+    ) -> None:
+        """`banned` has pods with a pool that they may not go to. A `closed` pool takes no pod that has weight."""
+        self.scope, self.pins, self._layout, self._banned, self.closed = scope, pins, layout, banned, closed
         self._members = scope.cluster.members
         self._fits: dict[Key, Fit] = {}
         self._nodes: dict[str, list[str]] = {}
@@ -42,6 +60,10 @@ class PoolInstance:
     @cached_property
     def conflicts(self) -> list[Conflict]:
         return conflicts(self.scope)
+
+    @cached_property
+    def troubled(self) -> set[Key]:
+        return {key for conflict in self.conflicts for key in (*conflict.carriers, *conflict.targets)}
 
     def colors(self) -> Sequence[core.Color]:
         return self._pools
@@ -87,7 +109,9 @@ class PoolInstance:
         return dict(sorted(self.scope.overloads.items()))
 
     def bins(self, vertex: core.Vertex, color: core.Color) -> Iterator[core.Bin]:
-        if (vertex, color) in self._banned or self._meets_another_tenant(vertex, color):
+        if (vertex, color) in self._banned or (color in self.closed and self.weight(vertex)):
+            return
+        if self._meets_another_tenant(vertex, color):
             return
         if vertex not in self._fits:
             self._fits[vertex] = Fit(self.scope, self._layout, vertex)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import islice
 
-from recolor_core.cover import count_pairs
+from recolor_core.cover import mask_of
 from recolor_core.solution import Cause, Solution
 from recolor_operator.model.cluster import real_key
 from recolor_operator.model.fit import Fit, Obstacle, Refusal
@@ -11,7 +11,7 @@ from recolor_operator.model.layout import Layout
 from recolor_operator.model.pins import Pin, Reason
 from recolor_operator.model.records import Key
 from recolor_operator.model.scope import Conflict
-from recolor_operator.planning.instance import PoolInstance, clash
+from recolor_operator.planning.instance import PoolInstance, clash, remainder
 from recolor_operator.planning.plan import Blocked, Move
 
 _NAMED = 3
@@ -26,6 +26,26 @@ _REASONS = {
 def listing(items: Sequence[str], separator: str = ", ") -> str:
     more = f" and {len(items) - _NAMED} more" if len(items) > _NAMED else ""
     return separator.join(items[:_NAMED]) + more
+
+
+def _pods(conflict: Conflict) -> frozenset[Key]:
+    return frozenset((*conflict.carriers, *conflict.targets))
+
+
+def _new_pairs(groups: Iterable[list[Conflict]]) -> Iterator[int]:
+    """For each group, how many of its pairs no earlier group has. Each pod's rivals are the bits of one number."""
+    numbers: dict[str, dict[Key, int]] = {}
+    known: dict[Key, int] = {}
+    for group in groups:
+        ends, number = 0, numbers.setdefault(group[0].pool, {})
+        for conflict in group:
+            for mine, theirs in ((conflict.carriers, conflict.targets), (conflict.targets, conflict.carriers)):
+                rivals = mask_of(number.setdefault(key, len(number)) for key in theirs)
+                for key in mine:
+                    before = known.get(key) or 1 << number.setdefault(key, len(number))
+                    known[key] = before | rivals
+                    ends += (rivals & ~before).bit_count()
+        yield ends // 2
 
 
 class Reasons:
@@ -52,24 +72,30 @@ class Reasons:
         node, cost = self._after.node(key) or "", self._scope.cost(member)
         return Move(key, member.pod.uid, source, self._targets[key], node, cost, reason, rivals)
 
-    def blocked(self, solution: Solution, obstructed: Mapping[Key, Pin]) -> Iterator[Blocked]:
-        """`obstructed` has the pods whose move the solver found, but no order let through."""
-        causes = {key: cause for left, cause in solution.clashes_left for key in (*left.left, *left.right)}
-        by_pods: dict[tuple[Key, ...], list[Conflict]] = {}
-        for conflict in filter(None, map(self._remainder, self._instance.conflicts)):
-            by_pods.setdefault(tuple(sorted({*conflict.carriers, *conflict.targets})), []).append(conflict)
-        for pods, group in by_pods.items():
+    def blocked(self, proof: Solution, obstructed: Mapping[Key, Pin]) -> Iterator[Blocked]:
+        """`proof` has what the solver showed cannot be fixed; `obstructed`, the moves that no order let through."""
+        proved = {frozenset((*left.left, *left.right)): cause for left, cause in proof.clashes_left}
+        tried = {move.vertex for move in proof.recolorings}
+        groups: dict[frozenset[Key], list[Conflict]] = {}
+        causes: dict[frozenset[Key], Cause] = {}
+        for conflict in sorted(self._instance.conflicts, key=lambda conflict: clash(conflict).soft):
+            if left := remainder(conflict, self._targets):
+                groups.setdefault(_pods(left), []).append(left)
+                if (unfixed := remainder(conflict, tried)) and _pods(unfixed) in proved:
+                    causes.setdefault(_pods(left), proved[_pods(unfixed)])
+        for (pods, group), count in zip(groups.items(), _new_pairs(groups.values()), strict=True):
+            if not count:
+                continue
             candidates = sorted(
                 {key for each in group for key in (*each.carriers, *(() if each.one_way else each.targets))}
             )
-            cause = next((causes[key] for key in candidates if key in causes), Cause.SEARCH_LIMIT)
-            why = self._why(candidates, cause, obstructed)
-            pool, names = group[0].pool, tuple(map(real_key, pods))
+            why = self._why(candidates, causes.get(pods, Cause.SEARCH_LIMIT), obstructed)
+            pool, names = group[0].pool, tuple(map(real_key, sorted(pods)))
             message = f"{listing(names)} share pool {pool}, against {group[0].rule.spec}: {why.message}"
             if len(candidates) < len(pods):
                 message += "; a pod in another namespace is moved for it only with crossNamespace"
-            yield Blocked(names, pool, why.reason, message, why.remedy, count_pairs(list(map(clash, group))))
-        yield from self._overloads(dict(solution.overloads_left), obstructed)
+            yield Blocked(names, pool, why.reason, message, why.remedy, count)
+        yield from self._overloads(dict(proof.overloads_left), obstructed)
 
     def _conflict(self, key: Key, pool: str) -> tuple[str, tuple[Key, ...]] | None:
         found = [(conflict, ranked) for conflict, ranked in self._rivals.get(key, ()) if list(ranked[:2]) != [key]]
@@ -84,7 +110,7 @@ class Reasons:
     def _other_purpose(self, key: Key, pool: str) -> str:
         if pool in self._scope.overloads:
             return f"pool {pool} is over its limit of {self._scope.capacity(pool):g}"
-        for rule in self._members[key].rules():
+        for rule in sorted(self._members[key].rules(), key=lambda rule: rule.order):
             if self._scope.binds(rule) or self._scope.repairs(rule):
                 for rival in filter(self._targets.__contains__, self._after.rivals(key, rule, self._scope.label, pool)):
                     return f"makes way in pool {pool} for {rival}, which {rule.spec} keeps from it"
@@ -93,14 +119,6 @@ class Reasons:
         arrivals = self._arrivals.get(pool, [])
         on_node = [other for other in arrivals if self._after.node(other) == self._members[key].node]
         return f"makes room in pool {pool} for {listing(on_node or arrivals)}"
-
-    def _remainder(self, conflict: Conflict) -> Conflict | None:
-        carriers, targets = (
-            tuple(key for key in side if key not in self._targets) for side in (conflict.carriers, conflict.targets)
-        )
-        if carriers and targets and (len(carriers) > 1 or carriers != targets):
-            return conflict._replace(carriers=carriers, targets=targets)
-        return None
 
     def _overloads(self, causes: Mapping[str, Cause], obstructed: Mapping[Key, Pin]) -> Iterator[Blocked]:
         scope = self._scope
@@ -124,9 +142,17 @@ class Reasons:
             reason = next((pin.reason for pin in pins.values() if pin.reason is not Reason.PINNED), Reason.PINNED)
             remedies = list(dict.fromkeys(pin.remedy for pin in pins.values()))[:_NAMED]
             return Pin(listing(pinned, "; "), ", or ".join(remedies), reason)
+        if cause is Cause.NO_COLOR and any(map(self._lacks_only_room, movable)):
+            cause = Cause.NO_ROOM
         reason, remedy = _REASONS.get(cause, _REASONS[Cause.SEARCH_LIMIT])
         nowhere = [f"{key} has nowhere to go ({self._refusals(key, reason)})" for key in movable[:2]]
         return Pin("; ".join([*nowhere, *pinned[:1]]), remedy, reason)
+
+    def _lacks_only_room(self, key: Key) -> bool:
+        """The solver takes a pool that was closed for being over its limit as one that the pod may not run in."""
+        others = (pool for pool in self._instance.closed if pool != self._instance.color(key))
+        refusals = (Fit(self._scope, self._after, key).refusal(pool) for pool in others)
+        return any(refusal and refusal.obstacle is Obstacle.ROOM for refusal in refusals)
 
     def _refusals(self, key: Key, reason: Reason) -> str:
         fit, own = Fit(self._scope, self._after, key), self._scope.pool(self._members[key])
