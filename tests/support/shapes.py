@@ -79,5 +79,7 @@ def optimum(shape):
     solver.parameters.num_workers = 1
     solver.parameters.cp_model_presolve = False
     solver.parameters.linearization_level = 2
+    solver.parameters.cp_model_probing_level = solver.parameters.symmetry_level = 0
+    solver.parameters.add_lp_constraints_lazily = False
     assert solver.solve(model) == cp_model.OPTIMAL
     return round(solver.objective_value)

@@ -3,6 +3,10 @@
 A node's name is its pool and a digit, so `pod("web-1", "a1")` is a pod of Deployment web in pool a.
 """
 
+import inspect
+
+import pytest
+
 from deploy.local import manifests
 from recolor_operator.api import names
 from recolor_operator.model import parse
@@ -109,10 +113,23 @@ class World:
     def pins(self, name, *, now=NOW, **circumstances):
         return list(Pins(self.scope, Circumstances(now, **circumstances)).all(key_of(name)))
 
+    def layout(self):
+        return Layout(self.cluster)
+
     def fit(self, name):
-        return Fit(self.scope, Layout(self.cluster), key_of(name))
+        return Fit(self.scope, self.layout(), key_of(name))
 
 
 def _flat(objects):
     for item in objects:
         yield from [item] if isinstance(item, dict) else _flat(item)
+
+
+def table(cases):
+    """Runs a test once for each sentence, with the values of its row as the arguments."""
+
+    def parametrize(test):
+        arguments = list(inspect.signature(test).parameters)
+        return pytest.mark.parametrize(arguments, cases.values(), ids=list(cases))(test)
+
+    return parametrize
