@@ -8,8 +8,7 @@ RUN python -m venv --without-pip /opt/recolor \
 
 FROM python:3.11-slim-bookworm
 COPY --from=build /opt/recolor /opt/recolor
-# kopf asks for the user's name as it starts, and fails where neither USER nor /etc/passwd has one.
-ENV PATH=/opt/recolor/bin:$PATH PYTHONUNBUFFERED=1 USER=recolor
+ENV PATH=/opt/recolor/bin:$PATH PYTHONUNBUFFERED=1
 # A number, because the kubelet cannot tell whether a name is root.
 USER 65532:65532
 EXPOSE 8080 9443

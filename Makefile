@@ -6,7 +6,7 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 
 .DEFAULT_GOAL := help
-.PHONY: help demo kind kind-down dashboard test test-cluster test-deploy lint bench control-plane
+.PHONY: help demo kind kind-down dashboard test test-cluster test-deploy chaos lint bench control-plane
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  make %-14s %s\n", $$1, $$2}' Makefile
@@ -30,6 +30,9 @@ test-cluster: control-plane ## Run the tests on a real control plane
 test-deploy: control-plane ## Test the chart, dashboard and reports with Helm, Prometheus and Chromium
 	deploy/local/install-test-tools
 	$(BIN)/pytest tests/deploy tests/browser $(ARGS)
+
+chaos: control-plane ## Put two replicas through ten minutes of churn and faults
+	RECOLOR_CHAOS_SECONDS=600 $(BIN)/pytest tests/cluster/test_chaos.py -rP $(ARGS)
 
 lint: $(INSTALLED) ## Check style, types and the layers
 	$(BIN)/ruff check

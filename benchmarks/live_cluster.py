@@ -13,6 +13,8 @@ from deploy.local.manifests import Object
 from deploy.local.waiting import wait_for
 
 _SERVICES_AT_ONCE = 500
+_PAUSE = 3
+"""Seconds between questions that make the API server scan every object."""
 
 
 def progress(text: str) -> None:
@@ -40,17 +42,23 @@ def load(plane: ControlPlane, pods: int, *, controllers: bool) -> clusters.Sampl
         )
         progress(f"created {made} of {pods} pods")
     patience = 120 + pods / 50
-    wait_for(lambda: not _any(client, "Pod", "status.phase=Pending"), "the kubelet", timeout=patience)
+    wait_for(lambda: _all_running(client), "the kubelet", timeout=patience)
     if controllers:
         progress("waiting for the controllers")
         plane.start_controllers()
-        wait_for(lambda: not _any(client, "ReplicaSet", "status.replicas=0"), "the controllers", timeout=patience)
+        wait_for(lambda: _all_observed(client), "the controllers", timeout=patience)
     return sample
 
 
-def _any(client: Client, kind: str, fields: str) -> bool:
-    time.sleep(2)  # each of these questions scans every object
-    return bool(client.request("GET", client.path(kind, namespace=ALL), fieldSelector=fields, limit=1)["items"])
+def _all_running(client: Client) -> bool:
+    time.sleep(_PAUSE)
+    path = client.path("Pod", namespace=ALL)
+    return not client.request("GET", path, fieldSelector="status.phase=Pending", limit=1)["items"]
+
+
+def _all_observed(client: Client) -> bool:
+    time.sleep(_PAUSE)
+    return all(each["status"].get("availableReplicas") for each in client.list("ReplicaSet", ALL))
 
 
 def _replica_set(pods: list[Object]) -> Object:

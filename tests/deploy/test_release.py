@@ -74,7 +74,6 @@ def test_the_charts_operator_moves_pods_before_and_after_an_upgrade(cluster, rel
     assert release.get("MutatingWebhookConfiguration")["webhooks"][0]["clientConfig"]["caBundle"] == renewed["ca.crt"]
 
 
-@pytest.mark.xfail(strict=True, raises=TimeoutError, reason="the operator probes its webhook in `default`")
 def test_the_webhook_is_reachable_from_a_release_in_the_default_namespace(cluster, release):
     cluster.add_pools("a")
     release.namespace = "default"

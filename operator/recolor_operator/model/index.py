@@ -42,7 +42,7 @@ class Member:
 
 
 def former_names(pod: Pod) -> list[str]:
-    return pod.annotations[names.FORMERLY][:32_768].split(",") if names.FORMERLY in pod.annotations else []
+    return pod.annotations[names.FORMERLY].split(",") if names.FORMERLY in pod.annotations else []
 
 
 def name_tags(name: Name) -> list[str]:

@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 from pydantic import ValidationError
 
 from recolor_operator.api import names, selectors
+from recolor_operator.api.annotations import MAX_LENGTH
 from recolor_operator.api.policy import PolicySpec
 from recolor_operator.model import narrowing, parse_needs
 from recolor_operator.model.records import (
@@ -141,7 +142,9 @@ def _annotations(metadata: Object) -> Mapping[str, str]:
     written = metadata.get("annotations")
     if not written or _KEPT_ANNOTATIONS.isdisjoint(written.keys()):
         return _NOTHING
-    return _shared_annotations(tuple((name, str(written[name])) for name in written if name in _KEPT_ANNOTATIONS))
+    kept = ((name, str(written[name])) for name in written if name in _KEPT_ANNOTATIONS)
+    # A text beyond the limit is refused whole, so its tail would only take up memory.
+    return _shared_annotations(tuple((name, text[: MAX_LENGTH + 1]) for name, text in kept))
 
 
 @lru_cache(maxsize=1024)

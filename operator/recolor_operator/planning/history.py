@@ -41,7 +41,7 @@ def setbacks(cluster: Cluster, moves: Collection[RelocationStatus], now: float) 
     return [
         move
         for move in recent
-        if (move.phase is Phase.FAILED and ended_at(move) > last_success.get(move.workload, 0))
+        if (move.phase is Phase.FAILED and ended_at(move) > last_success.get(move.workload, -1))
         or (move.phase is Phase.SUCCEEDED and undone(move))
     ]
 

@@ -52,7 +52,8 @@ def plan(
     The solver judges each move against the pods as they stand. Where moves then get in each other's way, or form a
     cycle that the budgets forbid, those moves are ruled out and it is asked again.
     """
-    if not (scope.conflicts or scope.overloads):
+    # A named algorithm also serves the rules that hold, and may have moves left to make.
+    if strategy is auto and not (scope.conflicts or scope.overloads):
         return Plan()
     deadline = clock() + time_limit
     pins, layout = Pins(scope, circumstances), Layout(scope.cluster)

@@ -19,7 +19,8 @@ _BREATH = 0.01
 _REPORT_EVERY = 0.2
 _PROBE_EVERY = 600.0
 _PROBE_RETRY = 1.0
-_PROBE_NAMESPACE = "default"
+_PROBE_NAMESPACE = "kube-public"
+"""Every cluster has it, and nobody installs Recolor there, where the webhook would leave it out."""
 
 
 class Loop:

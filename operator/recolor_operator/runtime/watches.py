@@ -7,7 +7,7 @@ stops on a long outage or a rejected token. Here that costs a restart of the wat
 import asyncio
 import threading
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import kopf
 
@@ -65,7 +65,12 @@ class Watches:
         flag = asyncio.Event()
         operator = asyncio.create_task(
             kopf.operator(
-                registry=self._registry(), settings=tuned_settings(), standalone=True, clusterwide=True, stop_flag=flag
+                registry=self._registry(),
+                settings=tuned_settings(),
+                standalone=True,
+                clusterwide=True,
+                stop_flag=flag,
+                identity=cast(Any, "recolor"),  # its default needs an entry in /etc/passwd
             )
         )
         while not (operator.done() or stop.is_set()):
