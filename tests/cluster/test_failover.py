@@ -29,13 +29,13 @@ def is_step(request):
     return request.writes and any(f"/{plural}" in request.path for plural in ("relocations", "pods", "secrets"))
 
 
-@pytest.mark.parametrize("kind", ["Deployment", "Pod"])
+@pytest.mark.parametrize("kind", ["Deployment", "StatefulSet", "Pod"])
 def test_a_leader_killed_after_any_write_leaves_one_eviction_and_a_ready_pod(cluster, proxy, operator, kind):
     cluster.add_pools("a", "b")
     anchor(cluster)
     apps = [f"web{n}" for n in range(14)]
-    if kind == "Deployment":
-        cluster.place_all((deployment(app), ["a1"]) for app in apps)
+    if workload := {"Deployment": deployment, "StatefulSet": statefulset}.get(kind):
+        cluster.place_all((workload(app), ["a1"]) for app in apps)
     else:
         cluster.create_all(pod(app, node="a1", annotations={"recolor.io/recreate": "true"}) for app in apps)
     cluster.wait_ready(count=len(apps) + 1)
@@ -98,7 +98,8 @@ def test_fifty_replacements_are_steered_when_only_the_standby_answers_the_webhoo
     assert active.metric(COST) == 50
 
 
-def test_a_leader_frozen_past_its_lease_starts_no_eviction(cluster, proxy, operator):
+@pytest.mark.parametrize("last_write", ["POST", "PATCH"], ids=["the Relocation", "its status"])
+def test_a_leader_frozen_past_its_lease_starts_no_eviction(cluster, proxy, operator, last_write):
     cluster.add_pools("a", "b")
     anchor(cluster)
     cluster.place(deployment("web"), "a1")
@@ -108,7 +109,7 @@ def test_a_leader_frozen_past_its_lease_starts_no_eviction(cluster, proxy, opera
     frozen = threading.Event()
 
     def freeze_before_the_eviction(request):
-        if request.writes and "/relocations/" in request.path and not frozen.is_set():
+        if request.writes and request.method == last_write and "/relocations" in request.path and not frozen.is_set():
             old.freeze()
             frozen.set()
 
@@ -120,8 +121,9 @@ def test_a_leader_frozen_past_its_lease_starts_no_eviction(cluster, proxy, opera
 
     wait_for(lambda: "standing by" in old.log)
     assert leader(old, new) is new
+    wait_for(lambda: [move for move in relocations(cluster) if "endedAt" in move] == relocations(cluster))
     assert not any(request.evicts for request in proxy.requests)
-    assert status(cluster)["cost"] == 1
+    assert sum(len(move["charges"]) for move in relocations(cluster)) == status(cluster)["cost"] == 1
 
 
 def test_a_leader_that_cannot_renew_stops_evicting(cluster, proxy, operator):

@@ -238,6 +238,13 @@ def test_the_api_server_rejects_a_bad_policy(cluster, spec):
         cluster.create(policy(**spec))
 
 
+def test_the_api_server_rejects_a_limit_on_memory_with_no_unit(cluster):
+    cluster.install_crds()
+    cluster.create(policy(weight="Memory", capacity={"pools": {"a": "64Gi", "b": 0}}))
+    with pytest.raises(ApiError, match="needs a unit"):
+        cluster.apply(policy(weight="Memory", capacity={"pools": {"a": 64}}))
+
+
 def test_argo_cd_is_pinned_by_its_local_data_and_separated_once_that_is_waived(cluster, operator, data):
     cluster.add_pools("a", nodes=3)
     objects = filter(None, yaml.safe_load_all((data / "manifests" / "argocd-ha.yaml").read_text()))

@@ -12,7 +12,9 @@ from tests.support.recolor import RULE, set_policy, wait_settled
     [
         pytest.param(shapes.random_rules, 1, True, id="1000 native rules, one free slot"),
         pytest.param(shapes.random_rules, 0, True, id="1000 native rules, no free slot"),
+        pytest.param(shapes.random_rules, 1, False, id="1000 annotation rules, one free slot"),
         pytest.param(shapes.random_rules, 0, False, id="1000 annotation rules, no free slot"),
+        pytest.param(shapes.doubled_up, 1, True, id="100 services in three zones, one free slot"),
         pytest.param(shapes.doubled_up, 0, True, id="100 services in three zones, no free slot"),
     ],
 )

@@ -1,6 +1,6 @@
 """What keeps a pod where it is, and what waives that."""
 
-from deploy.local.manifests import deployment, pdb, statefulset
+from deploy.local.manifests import deployment, pdb, statefulset, term
 from recolor_operator.api import names
 from recolor_operator.model.pins import disruptions_allowed
 from tests.support.world import STARTED, World, claims, nodes, pod, table, volume
@@ -24,6 +24,14 @@ def owned_by(api_version, kind):
     return result
 
 
+def rollout(*hashes):
+    """Pods whose ReplicaSets belong to an Argo Rollout."""
+    owner = {"apiVersion": "argoproj.io/v1alpha1", "kind": "Rollout", "name": "web", "controller": True}
+    pods = [pod(f"web-{n}", "a1", labels={"pod-template-hash": each}) for n, each in enumerate(hashes, start=1)]
+    sets = [each["metadata"]["ownerReferences"][0]["name"] for each in pods]
+    return [pods, [{"kind": "ReplicaSet", "metadata": {"name": name, "ownerReferences": [owner]}} for name in sets]]
+
+
 def with_status(item, **status):
     return item | {"status": status}
 
@@ -39,6 +47,7 @@ PINNED = {
     "a critical class": ([web(spec={"priorityClassName": "system-node-critical"})], "system-critical"),
     "a critical priority": ([web(spec={"priority": 2_000_000_000})], "system-critical"),
     "an unknown controller": ([owned_by("example.com/v1", "Database")], "belongs to a Database"),
+    "an unknown controller of its ReplicaSet": (rollout("v1"), "belongs to a Rollout"),
     "a namesake of a known controller": ([owned_by("apps.kruise.io/v1", "StatefulSet")], "belongs to a StatefulSet"),
     "a bare pod": ([web(owner=None)], "has no controller"),
     "a disk emptyDir": ([web(spec=SCRATCH)], "local data in emptyDir tmp"),
@@ -79,6 +88,11 @@ PINNED = {
         [web(spec={"volumes": [{"name": "d", "iscsi": {"lun": 0}}]})],
         "does not model: iscsi volume d",
     ),
+    "too many terms": ([web(preferred=[term(f"x{n}") for n in range(1001)])], "more than 1000 terms"),
+    "too many terms about every namespace": (
+        [web(preferred=[term(f"x{n}", namespaceSelector={}) for n in range(21)])],
+        "20 about other namespaces",
+    ),
     "a budget that allows nothing": ([web(), pdb("web", min_available=1)], "default/web, which allows no eviction"),
     "a budget whose status allows nothing": (
         [web(), with_status(pdb("web", max_unavailable=1), disruptionsAllowed=0)],
@@ -103,7 +117,7 @@ FREE = {
     "local data waived by the autoscaler's annotation": ([says(names.SAFE_TO_EVICT, "true", spec=HOST)], {}),
     "a volume waived by the autoscaler's annotation": ([says(names.SAFE_VOLUMES, "x, tmp", spec=SCRATCH)], {}),
     "a Job waived by kind": ([web(owner="Job")], {"ownerKinds": ["Job"]}),
-    "a controller waived by kind": ([owned_by("argoproj.io/v1", "Rollout")], {"ownerKinds": ["Rollout"]}),
+    "a controller waived by kind": (rollout("v1"), {"ownerKinds": ["Rollout"]}),
     "a controller waived with its group": ([owned_by("x.io/v1", "Set")], {"ownerKinds": ["Set.x.io"]}),
     "a budget with room": ([web(), pdb("web", max_unavailable=1)], {}),
     "a budget with no selector": ([web(), pdb("web") | {"spec": {"maxUnavailable": 0}}], {}),
@@ -133,6 +147,11 @@ def test_a_pod_may_move(objects, movable):
 )
 def test_a_waiver_goes_no_further(item, movable):
     assert len(World(nodes("a1"), item, movable=movable).pins("web-1")) == 1
+
+
+def test_a_waived_controllers_canary_is_a_rollout():
+    (pin,) = World(nodes("a1"), rollout("v1", "v2"), movable={"ownerKinds": ["Rollout"]}).pins("web-1")
+    assert "in a rollout of rollout.argoproj.io/web" in pin.message
 
 
 def test_a_bare_pod_needs_the_right_to_create_pods():

@@ -90,6 +90,18 @@ def test_a_new_pool_lowers_a_balanced_limit():
     assert list(world.add(node("c1")).moves().values()) == ["c", "c"]
 
 
+def test_a_closed_pool_does_not_lower_a_balanced_limit():
+    world = World(nodes("a1 b1"), node("c1", cordoned=True), crowd("a1", 5), crowd("b1", 6), PAIR, capacity=BALANCED)
+    assert (world.moves(), world.plan().blocked) == ({"web-1": "b"}, ())
+    assert list(world.add(node("c1")).moves().values()) == ["c"] * 3
+
+
+def test_a_limit_on_memory_needs_a_unit():
+    with pytest.raises(ValueError, match="needs a unit, as in 64Gi"):
+        World(weight="Memory", capacity={"pools": {"a": 64}})
+    assert World(node("a1"), weight="Memory", capacity={"pools": {"a": 0}}).scope.limit("a") == 0
+
+
 def test_a_relabelled_node_takes_its_pods_along():
     world = World(nodes("a1 b1 c1"), pod("web-1", "b1", shuns="db"), PAIR[1])
     assert world.add(manifests.node("b1", "a")).moves() == {"web-1": "c"}

@@ -171,6 +171,11 @@ def burst(count, **fields):
         "a full pool is passed over": ([burst(2), node("a1", pods=0)], {}, {"b": 1, "c": 1}),
         "explicit limits hold": ([burst(5)], {"pools": {"a": 0, "b": 1, "c": 3}}, {"b": 1, "c": 3, None: 1}),
         "a balanced limit grows with the pods": ([burst(9)], {"from": "Balanced"}, {"a": 3, "b": 3, "c": 3}),
+        "preferred node affinity beats an emptier pool": (
+            [burst(2, spec={"affinity": narrowing.prefer(None, TO_B)}), pod("x-1", "b1")],
+            {},
+            {"b": 2},
+        ),
         "a preferred term beats an emptier pool": (
             [
                 burst(1, preferred=[term("db")]),

@@ -90,7 +90,7 @@ spec:
                   from:
                     default: Allocatable
                     description: 'Allocatable: what the nodes hold. Balanced: also at most (1 + epsilon) x total weight
-                      / pools.'
+                      / open pools.'
                     enum:
                     - Allocatable
                     - Balanced
@@ -111,6 +111,7 @@ spec:
                       pattern: ^(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE]([+-]?[0-9]{1,2})|([KMGTPE]i|[numkMGTPE]))?$
                       x-kubernetes-int-or-string: true
                     description: 'Limits by pool, which win over `from`: a number of pods, or a quantity of CPU or memory.'
+                    maxProperties: 10000
                     type: object
                 type: object
                 default: {}
@@ -204,7 +205,7 @@ spec:
                       type: string
                     type: array
                   ownerKinds:
-                    description: Kinds of controller, beside ReplicaSet and StatefulSet, that are trusted to replace an
+                    description: Kinds of controller, beside Deployment and StatefulSet, that are trusted to replace an
                       evicted pod.
                     items:
                       type: string
@@ -239,6 +240,10 @@ spec:
                 pattern: ^([1-9][0-9]{0,5}(s|m|h))(([0-9]{1,5})(s|m))*$
                 type: string
             type: object
+            x-kubernetes-validations:
+            - message: with weight Memory, each limit in capacity.pools needs a unit, as in 64Gi
+              rule: self.weight != 'Memory' || self.capacity.pools.all(pool, type(self.capacity.pools[pool]) == string
+                || self.capacity.pools[pool] == 0)
             default: {}
           status:
             properties:

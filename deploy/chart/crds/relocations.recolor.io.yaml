@@ -115,6 +115,9 @@ spec:
                 type: number
               reason:
                 type: string
+              rescue:
+                description: The pod is new, and found no node where it was steered. No budget counts such a move.
+                type: boolean
               rivals:
                 description: Some of the pods that it is moved away from.
                 items:

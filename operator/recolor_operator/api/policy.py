@@ -25,6 +25,7 @@ _Limit = Annotated[
     ),
 ]
 _VALUES_RULE = "In and NotIn need values; Exists and DoesNotExist take none"
+_UNIT_RULE = "with weight Memory, each limit in capacity.pools needs a unit, as in 64Gi"
 
 
 class Expression(Schema):
@@ -60,10 +61,10 @@ class LabelSelector(Schema):
 
 class Capacity(Schema):
     source: Literal["Allocatable", "Balanced"] = Field(default="Allocatable", alias="from")
-    """Allocatable: what the nodes hold. Balanced: also at most (1 + epsilon) x total weight / pools."""
+    """Allocatable: what the nodes hold. Balanced: also at most (1 + epsilon) x total weight / open pools."""
     epsilon: float = Field(default=0.25, ge=0, le=100)
     """The slack of a balanced limit, and of the paper's algorithms."""
-    pools: dict[str, _Limit] = Field(default={})
+    pools: dict[str, _Limit] = Field(default={}, max_length=10_000)
     """Limits by pool, which win over `from`: a number of pods, or a quantity of CPU or memory."""
 
     @field_validator("pools")
@@ -81,7 +82,7 @@ class Movable(Schema):
     scratch_volumes: tuple[str, ...] = ()
     """Names of volumes whose data may be left behind."""
     owner_kinds: tuple[str, ...] = ()
-    """Kinds of controller, beside ReplicaSet and StatefulSet, that are trusted to replace an evicted pod."""
+    """Kinds of controller, beside Deployment and StatefulSet, that are trusted to replace an evicted pod."""
 
 
 class Budget(Schema):
@@ -94,6 +95,18 @@ class Budget(Schema):
 
 
 class PolicySpec(Schema):
+    model_config = Schema.model_config | {
+        "json_schema_extra": {
+            "x-kubernetes-validations": [
+                {
+                    "rule": "self.weight != 'Memory' || self.capacity.pools.all("
+                    "pool, type(self.capacity.pools[pool]) == string || self.capacity.pools[pool] == 0)",
+                    "message": _UNIT_RULE,
+                }
+            ]
+        }
+    }
+
     pool_label: str = Field(default="", pattern=f"^({selectors.LABEL_KEY})?$", max_length=317)
     """The node label that names a pool. Empty: recolor.io/pool, or the GKE, EKS, AKS or Karpenter pool label."""
     mode: Literal["DryRun", "Enforce"] = "DryRun"
@@ -120,6 +133,15 @@ class PolicySpec(Schema):
         default="60s", pattern=r"^([1-9][0-9]{0,5}(s|m|h))(([0-9]{1,5})(s|m))*$", max_length=20
     )
     """How long a replacement may stay unscheduled before it is tried elsewhere."""
+
+    @model_validator(mode="after")
+    def _memory_has_a_unit(self) -> Self:
+        """A plain 64 would be 64 bytes, and empty the pool."""
+        if self.weight == "Memory" and any(
+            limit and not isinstance(limit, str) for limit in self.capacity.pools.values()
+        ):
+            raise ValueError(_UNIT_RULE)
+        return self
 
     @property
     def landing_seconds(self) -> float:

@@ -84,6 +84,8 @@ class RelocationStatus(Schema):
     """Where room is set aside for the replacement."""
     cost: float
     reason: str = ""
+    rescue: bool = False
+    """The pod is new, and found no node where it was steered. No budget counts such a move."""
     rivals: tuple[PodReference, ...] = ()
     """Some of the pods that it is moved away from."""
     shunned: str = ""

@@ -290,10 +290,11 @@ def _stand_in_for(promise: Promise) -> Pod:
 
 @lru_cache(maxsize=16384)
 def _owner_tags(owner: Owner, known: ReplicaSet | None, template_hash: str | None) -> tuple[str, ...]:
-    """The controller's tag, then its Deployment's. An unseen ReplicaSet gives that away in its name."""
+    """The controller's tag, then its own controller's. An unseen ReplicaSet gives its Deployment away in its name."""
     own = intern(f"{owner.kind.lower()}/{owner.name}")
     if owner.kind != "ReplicaSet":
         return (own,)
-    guess = owner.name.removesuffix(f"-{template_hash}") if owner.name.endswith(f"-{template_hash}") else None
-    deployment = known.deployment if known else guess
-    return (own, intern(f"deployment/{deployment}")) if deployment else (own,)
+    if known:
+        return (own, intern(f"{known.owner.kind.lower()}/{known.owner.name}")) if known.owner else (own,)
+    deployment = owner.name.removesuffix(f"-{template_hash}")
+    return (own,) if deployment == owner.name else (own, intern(f"deployment/{deployment}"))

@@ -29,7 +29,7 @@ class Member:
 
     pod: Pod
     workload: str
-    """`kind/name` of its Deployment, else of its controller, else of itself."""
+    """`kind/name` of its ReplicaSet's controller, else of its own, else of itself."""
     names: tuple[str, ...]
     """Its tags beside its labels and its own name."""
     node: str | None = None

@@ -1,6 +1,5 @@
 """A what-if placement of pods on nodes, laid over the cluster without changing it."""
 
-import math
 from collections.abc import Iterable
 from typing import Any, TypeAlias
 
@@ -73,8 +72,7 @@ class Layout:
         if pod.node or capacity.source != "Balanced" or pool in capacity.pools:
             return scope.limit(pool)
         total = sum(self.governed_amount(scope, each) for each in scope.pools)
-        mean = (total + (0 if self.domain(key, scope.label) else scope.amount(pod))) / len(scope.pools)
-        return max(math.floor((1 + capacity.epsilon) * mean + 1e-9), math.ceil(mean))
+        return scope.balanced_limit(total + (0 if self.domain(key, scope.label) else scope.amount(pod)))
 
     def sides(self, rule: Rule, label: str) -> tuple[Domains, Domains]:
         """A rule's carriers and targets, by domain."""

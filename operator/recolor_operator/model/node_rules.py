@@ -23,6 +23,11 @@ def selected(needs: Needs, node: Node) -> bool:
     return needs.node_selector.matches(node.labels) and _admitted(needs.node_terms, node)
 
 
+def appeal(needs: Needs, node: Node) -> int:
+    """The weight of the preferred node affinity that the node satisfies."""
+    return sum(weight for weight, term in needs.preferred_nodes if _admitted((term,), node))
+
+
 def reaches(volume: Volume, node: Node) -> bool:
     """Whether the volume can be used there. As in the scheduler, zone labels bind only a node that has some."""
     if volume.zones and any(label in node.labels for label in _ZONE_LABELS):

@@ -213,9 +213,12 @@ def _workload(kind: str, body: Object) -> Workload:
 
 
 def _replica_set(body: Object) -> ReplicaSet:
-    owner = _owner(body["metadata"])
-    deployment = owner.name if owner and owner.kind == "Deployment" else None
-    return ReplicaSet(deployment, fixed_node=bool(_template(body, "spec").get("nodeName")))
+    conditions = (body.get("status") or _NOTHING).get("conditions") or ()
+    return ReplicaSet(
+        _owner(body["metadata"]),
+        fixed_node=bool(_template(body, "spec").get("nodeName")),
+        refused=any(each.get("reason") == "FailedCreate" and each.get("status") == "True" for each in conditions),
+    )
 
 
 def _disruption_budget(body: Object) -> DisruptionBudget:

@@ -15,6 +15,9 @@ from recolor_operator.model.records import HostPort, Needs, NodeTerm, PodTerm, S
 REQUIRED = "requiredDuringSchedulingIgnoredDuringExecution"
 PREFERRED = "preferredDuringSchedulingIgnoredDuringExecution"
 
+MAX_TERMS, MAX_FAR_TERMS = 1000, 20
+"""In one pod, and of those, about other namespaces. Each term costs a look at every pod that it might select."""
+
 _CRITICAL_PRIORITY = 2_000_000_000
 _FIELDS = (
     "affinity",
@@ -58,6 +61,7 @@ def _needs(essence: bytes, namespace: str, label_items: tuple[tuple[str, str], .
     spec, labels = orjson.loads(essence), dict(label_items)
     affinity = spec.get("affinity") or {}
     attract, repel = affinity.get("podAffinity") or {}, affinity.get("podAntiAffinity") or {}
+    to_nodes = affinity.get("nodeAffinity") or {}
     local, foreign = _volumes(spec.get("volumes") or ())
     unmodelled = [
         *foreign,
@@ -68,21 +72,35 @@ def _needs(essence: bytes, namespace: str, label_items: tuple[tuple[str, str], .
     if any(term.get("labelSelector") is None for term in attract.get(REQUIRED) or ()):
         unmodelled.append("a required podAffinity term with no labelSelector")
     preferred = [weighted["podAffinityTerm"] for weighted in repel.get(PREFERRED) or ()]
+    terms = [*(attract.get(REQUIRED) or ()), *(repel.get(REQUIRED) or ()), *preferred]
+    spreads = spec.get("topologySpreadConstraints") or ()
+    if len(terms) + len(spreads) > MAX_TERMS or sum(_reaches_far(term, namespace) for term in terms) > MAX_FAR_TERMS:
+        unmodelled.append(f"more than {MAX_TERMS} terms about pods, or {MAX_FAR_TERMS} about other namespaces")
+        attract, repel, preferred, spreads = {}, {}, [], ()
     return Needs(
         requests=_shared(tuple(_requests(spec).items())),
         node_selector=selectors.from_object({"matchLabels": spec.get("nodeSelector")}),
-        node_terms=node_terms((affinity.get("nodeAffinity") or {}).get(REQUIRED)),
+        node_terms=node_terms(to_nodes.get(REQUIRED)),
+        preferred_nodes=tuple(
+            (int(weighted["weight"]), term)
+            for weighted in to_nodes.get(PREFERRED) or ()
+            for term in node_terms({"nodeSelectorTerms": [weighted["preference"]]}) or ()
+        ),
         tolerations=_tolerations(orjson.dumps(spec.get("tolerations") or ())),
         host_ports=_host_ports(spec),
         affinity=_pod_terms(attract.get(REQUIRED), namespace, labels),
         anti_affinity=_pod_terms(repel.get(REQUIRED), namespace, labels),
         preferred_anti_affinity=_pod_terms(preferred, namespace, labels),
-        spreads=_spreads(spec.get("topologySpreadConstraints") or (), namespace, labels),
+        spreads=_spreads(spreads, namespace, labels),
         local_volumes=local,
         unmodelled=tuple(unmodelled),
         critical=(spec.get("priority") or 0) >= _CRITICAL_PRIORITY
         or spec.get("priorityClassName") in ("system-cluster-critical", "system-node-critical"),
     )
+
+
+def _reaches_far(term: Mapping[str, Any], namespace: str) -> bool:
+    return term.get("namespaceSelector") is not None or not {namespace}.issuperset(term.get("namespaces") or ())
 
 
 def node_terms(node_selector: Mapping[str, Any] | None) -> tuple[NodeTerm, ...] | None:

@@ -10,11 +10,11 @@ from recolor_operator.api import annotations, names, units
 from recolor_operator.model import parse
 from recolor_operator.model.cluster import Cluster
 from recolor_operator.model.index import Member
-from recolor_operator.model.records import DisruptionBudget, Key, Owner, Pod
+from recolor_operator.model.records import DisruptionBudget, Key, Owner, Pod, ReplicaSet
 from recolor_operator.model.rules import Source
 from recolor_operator.model.scope import Scope
 
-_REPLACING_KINDS = ("ReplicaSet", "StatefulSet", "ReplicationController")
+_REPLACING_KINDS = ("Deployment", "ReplicaSet", "StatefulSet", "ReplicationController")
 
 
 class Reason(StrEnum):
@@ -82,6 +82,28 @@ def _wanted_healthy(budget: DisruptionBudget, total: int) -> int:
     return total if budget.min_available is None else count(budget.min_available)
 
 
+def opt_outs(cluster: Cluster, member: Member, now: float) -> Iterator[Pin]:
+    """The pins that a pod or its workload asks for. They need no policy."""
+    workload = cluster.workload(member)
+    for written in (member.pod.annotations, workload.annotations if workload else {}):
+        for name, value in written.items():
+            if (until := _protected_until(member.pod, name, value)) > now:
+                remedy = "remove the annotation" if until == math.inf else "wait for that time to pass"
+                yield Pin(f'says {name}: "{value[:40]}"', remedy, until=until)
+
+
+def _protected_until(pod: Pod, name: str, value: str) -> float:
+    flag = annotations.flag(value)
+    if name == names.DO_NOT_DISRUPT and flag is None:
+        try:
+            return parse.timestamp(pod.started) + units.seconds(value.strip())
+        except ValueError:
+            return math.inf
+    if name in (names.PINNED, names.DO_NOT_DISRUPT, names.PREFER_NO_EVICTION):
+        return math.inf if flag is not False else 0
+    return math.inf if name in (names.SAFE_TO_EVICT, names.EVICT) and flag is False else 0
+
+
 class Pins:
     """Answers are kept, so this is valid until the cluster changes."""
 
@@ -118,7 +140,7 @@ class Pins:
     def by_nature(self, member: Member) -> Iterator[Pin]:
         """Pins that would hold even for a pod that has not started."""
         pod = member.pod
-        yield from self._opt_outs(member)
+        yield from opt_outs(self._cluster, member, self._circumstances.now)
         yield from self._controller(member)
         if pod.needs.critical:
             yield Pin("is system-critical", "move it by hand")
@@ -134,26 +156,6 @@ class Pins:
     def has_ready_sibling(self, key: Key) -> bool:
         return self._workload_state(self._cluster.members[key])[1] > 1
 
-    def _opt_outs(self, member: Member) -> Iterator[Pin]:
-        workload = self._cluster.workload(member)
-        for written in (member.pod.annotations, workload.annotations if workload else {}):
-            for name, value in written.items():
-                if (until := self._protected_until(member.pod, name, value)) > self._circumstances.now:
-                    remedy = "remove the annotation" if until == math.inf else "wait for that time to pass"
-                    yield Pin(f'says {name}: "{value[:40]}"', remedy, until=until)
-
-    @staticmethod
-    def _protected_until(pod: Pod, name: str, value: str) -> float:
-        flag = annotations.flag(value)
-        if name == names.DO_NOT_DISRUPT and flag is None:
-            try:
-                return parse.timestamp(pod.started) + units.seconds(value.strip())
-            except ValueError:
-                return math.inf
-        if name in (names.PINNED, names.DO_NOT_DISRUPT, names.PREFER_NO_EVICTION):
-            return math.inf if flag is not False else 0
-        return math.inf if name in (names.SAFE_TO_EVICT, names.EVICT) and flag is False else 0
-
     def _controller(self, member: Member) -> Iterator[Pin]:
         pod, owner = member.pod, member.pod.owner
         if names.MIRROR in pod.annotations or (owner and owner.kind == "Node"):
@@ -165,17 +167,24 @@ class Pins:
                 yield Pin("has no controller, and Recolor may not create pods", "set recreatePods in the chart")
         elif owner.kind == "DaemonSet":
             yield Pin("belongs to a DaemonSet", "keep the DaemonSet off that pool")
-        elif owner.kind not in _REPLACING_KINDS:
-            kind = owner.kind.partition(".")[0]
-            if {kind, owner.kind}.isdisjoint(self._scope.spec.movable.owner_kinds):
-                yield Pin(f"belongs to a {kind}", f"add {kind} to the policy's movable.ownerKinds")
-        elif self._has_fixed_node(member, owner):
+        else:
+            yield from self._replacement(member, owner)
+
+    def _replacement(self, member: Member, owner: Owner) -> Iterator[Pin]:
+        """A ReplicaSet is trusted only as far as its own controller, which may be in the middle of a canary."""
+        replica_set = self._replica_set(member)
+        in_full = ((replica_set and replica_set.owner) or owner).kind
+        kind = in_full.partition(".")[0]
+        if in_full not in _REPLACING_KINDS and {kind, in_full}.isdisjoint(self._scope.spec.movable.owner_kinds):
+            yield Pin(f"belongs to a {kind}", f"add {kind} to the policy's movable.ownerKinds")
+        elif (template := replica_set or self._cluster.workload(member)) and template.fixed_node:
             yield Pin("has a template that sets nodeName", "remove nodeName from the template")
 
-    def _has_fixed_node(self, member: Member, owner: Owner) -> bool:
-        known = self._cluster.replica_sets if owner.kind == "ReplicaSet" else {}
-        template = known.get(f"{member.pod.namespace}/{owner.name}") or self._cluster.workload(member)
-        return bool(template and template.fixed_node)
+    def _replica_set(self, member: Member) -> ReplicaSet | None:
+        owner = member.pod.owner
+        if owner and owner.kind == "ReplicaSet":
+            return self._cluster.replica_sets.get(f"{member.pod.namespace}/{owner.name}")
+        return None
 
     def _local_data(self, member: Member) -> Iterator[Pin]:
         pod, movable = member.pod, self._scope.spec.movable
@@ -196,6 +205,8 @@ class Pins:
             yield Pin("is terminating", "wait for it to go")
         elif not member.pod.ready:
             yield Pin("is not Ready", "wait for it to be Ready")
+        elif (replica_set := self._replica_set(member)) and replica_set.refused:
+            yield Pin(f"belongs to {member.workload}, whose new pods are refused", "see its ReplicaSet's events")
         elif pin := self._workload_state(member)[0]:
             yield pin
 

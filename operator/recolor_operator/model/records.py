@@ -72,6 +72,8 @@ class Needs(NamedTuple):
     node_selector: Selector
     node_terms: tuple[NodeTerm, ...] | None
     """Required node affinity: any one term must hold. None if there is none."""
+    preferred_nodes: tuple[tuple[int, NodeTerm], ...]
+    """Preferred node affinity, each term after its weight."""
     tolerations: tuple[Toleration, ...]
     host_ports: tuple[HostPort, ...]
     affinity: tuple[PodTerm, ...]
@@ -138,8 +140,10 @@ class Workload(NamedTuple):
 
 
 class ReplicaSet(NamedTuple):
-    deployment: str | None
+    owner: Owner | None
     fixed_node: bool
+    refused: bool
+    """The API server has refused the last pod that it tried to create."""
 
 
 class DisruptionBudget(NamedTuple):

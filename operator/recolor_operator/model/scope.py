@@ -37,6 +37,15 @@ class Conflict(NamedTuple):
     """The targets are another tenant's, and may not be moved for it."""
 
 
+class _Share(NamedTuple):
+    """What one node adds to its pool, or the sum over a pool's nodes."""
+
+    governed: int = 0
+    total: int = 0
+    allocatable: int = 0
+    open_nodes: int = 0
+
+
 class Peers(Protocol):
     """The scopes of all policies."""
 
@@ -66,8 +75,9 @@ class Scope:
             pool: units.amount(self.measure.resource, limit) for pool, limit in self.spec.capacity.pools.items()
         }
         self._balanced: int | None = None
-        self._shares: dict[str, tuple[int, int, int]] = {}
-        self._totals: dict[str, list[int]] = {}
+        self._shares: dict[str, _Share] = {}
+        self._totals: dict[str, _Share] = {}
+        self._open_pools = 0
 
     @property
     def has_limits(self) -> bool:
@@ -80,19 +90,26 @@ class Scope:
         """The explicit or balanced limit on the governed pods of a pool, in the scheduler's units."""
         return self._explicit.get(pool, self._balanced)
 
+    def balanced_limit(self, total: int) -> int:
+        """The share of each pool that takes pods. Counting a closed one would leave the others too little room."""
+        mean = total / (self._open_pools or len(self.pools))
+        # Rounding down alone could leave less room than there are pods.
+        return max(math.floor((1 + self.spec.capacity.epsilon) * mean + 1e-9), math.ceil(mean))
+
     def governed_amount(self, pool: str) -> int:
-        return self._totals[pool][0]
+        return self._totals[pool].governed
 
     def total_amount(self, pool: str) -> int:
-        return self._totals[pool][1]
+        return self._totals[pool].total
 
     def load(self, pool: str) -> float:
         """The weight that counts against `capacity`: of the governed pods under a limit, else of all."""
-        return self._totals[pool][1 if self.limit(pool) is None else 0] / self.measure.unit
+        totals = self._totals[pool]
+        return (totals.total if self.limit(pool) is None else totals.governed) / self.measure.unit
 
     def capacity(self, pool: str) -> float:
         limit = self.limit(pool)
-        return (self._totals[pool][2] if limit is None else limit) / self.measure.unit
+        return (self._totals[pool].allocatable if limit is None else limit) / self.measure.unit
 
     def amount(self, pod: Pod) -> int:
         return pod.needs.requests.get(self.measure.resource, 0)
@@ -152,24 +169,24 @@ class Scope:
         pods = [members[key].pod for key in self.cluster.on_node.get(name, ())]
         # A terminating pod still holds its place, but must not cause a move: `_review_limits` discounts it.
         governed = sum(self.amount(pod) for pod in pods if self.governs(pod)) if self.has_limits else 0
-        self._shares[name] = governed, sum(map(self.amount, pods)), node.allocatable.get(self.measure.resource, 0)
+        allocatable = node.allocatable.get(self.measure.resource, 0)
+        self._shares[name] = _Share(governed, sum(map(self.amount, pods)), allocatable, int(not node.closed))
         self.pool_of[name] = pool
         self.pools.setdefault(pool, {})[name] = None
         self._add(pool, self._shares[name], 1)
 
-    def _add(self, pool: str, share: tuple[int, int, int], sign: int) -> None:
-        totals = self._totals.get(pool, (0, 0, 0))
-        self._totals[pool] = [total + sign * part for total, part in zip(totals, share, strict=True)]
+    def _add(self, pool: str, share: _Share, sign: int) -> None:
+        before = self._totals.get(pool, _Share())
+        after = self._totals[pool] = _Share(*(total + sign * part for total, part in zip(before, share, strict=True)))
+        self._open_pools += bool(after.open_nodes) - bool(before.open_nodes)
 
     def _review_limits(self) -> None:
         if self.spec.capacity.source == "Balanced" and self.pools:
-            mean = sum(totals[0] for totals in self._totals.values()) / len(self.pools)
-            # Rounding down alone could leave less room than there are pods.
-            self._balanced = max(math.floor((1 + self.spec.capacity.epsilon) * mean + 1e-9), math.ceil(mean))
+            self._balanced = self.balanced_limit(sum(totals.governed for totals in self._totals.values()))
         overloads = {}
         for pool, totals in self._totals.items():
-            limit = self.limit(pool)
-            if limit is not None and totals[0] > limit and (excess := totals[0] - limit - self._leaving(pool)) > 0:
+            limit, amount = self.limit(pool), totals.governed
+            if limit is not None and amount > limit and (excess := amount - limit - self._leaving(pool)) > 0:
                 overloads[pool] = excess
         if overloads != self.overloads:
             self.revision += 1

@@ -100,7 +100,8 @@ class NamedAlgorithm:
 
     def _serve(self, instance: PoolInstance, edges: Mapping[_Edge, None]) -> None:
         algorithm, graph = self._algorithm, self._algorithm.graph
-        for u, v in [(u, v) for u in graph.vertices() for v in graph.neighbors(u)]:
+        standing = [(u, v) for u in graph.vertices() for v in graph.neighbors(u)]
+        for u, v in standing:
             if (u, v) not in edges and (v, u) not in edges:
                 algorithm.drop_edge(u, v)
         broken = {(u, v) for u, v in edges if graph.color(u) == graph.color(v)}

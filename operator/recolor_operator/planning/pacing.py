@@ -17,19 +17,14 @@ class Pacing:
     def __init__(self, scope: Scope, moves: Collection[RelocationStatus], now: float) -> None:
         self._scope, self._budget, self._cluster = scope, scope.spec.budget, scope.cluster
         self._open = [move for move in moves if not move.phase.ended]
-        self._ours = [move for move in self._open if move.policy == scope.policy.name]
+        budgeted = [move for move in moves if move.policy == scope.policy.name and not move.rescue]
+        self._ours = [move for move in budgeted if not move.phase.ended]
         self._this_hour = sum(
-            move.policy == scope.policy.name
-            and (now - move.charges[0].at.timestamp() < history.MEMORY if move.charges else not move.phase.ended)
-            for move in moves
+            now - move.charges[0].at.timestamp() < history.MEMORY if move.charges else not move.phase.ended
+            for move in budgeted
         )
-        # A move that gave up on an unready replacement has left its workload a pod short all the same.
-        self._short = Counter(move.workload for move in self._open if move.phase is not Phase.PLANNED)
-        self._short.update(
-            move.workload
-            for move in moves
-            if move.phase is Phase.FAILED and (pod := history.live(self._cluster, move.successor)) and not pod.ready
-        )
+        self._started = Counter(move.workload for move in self._open if move.phase is not Phase.PLANNED)
+        self._failed = Counter(move.workload for move in moves if move.phase is Phase.FAILED and move.charges)
 
     def exhausted(self, moves: int = 1, width: int = 1) -> str | None:
         if self._slots(self._ours) + width > self._budget.concurrent:
@@ -44,7 +39,7 @@ class Pacing:
         for member in members:
             if pins.workload_id(member) in reserved:
                 return f"another move of {member.workload}"
-        return self.exhausted(len(members), width) or next(filter(None, map(self._workload, members)), None)
+        return self.exhausted(len(members), width) or next(filter(None, map(self.workload, members)), None)
 
     def turn(self, move: RelocationStatus, member: Member) -> str | None:
         """For a move that has been recorded, and that this object was built without."""
@@ -53,16 +48,24 @@ class Pacing:
             return f"budget.concurrent ({self._budget.concurrent})"
         if self._this_hour >= self._budget.per_hour:
             return f"budget.perHour ({self._budget.per_hour})"
-        return self._workload(member)
+        return self.workload(member)
 
-    def _workload(self, member: Member) -> str | None:
+    def workload(self, member: Member) -> str | None:
         workload = pins.workload_id(member)
-        if self._short[workload] >= workload_allowance(self._scope, workload):
+        if self._short(member) >= workload_allowance(self._scope, workload):
             return f"budget.perWorkload, in {workload}"
         for key in pins.budgets(self._cluster, member):
             if pins.disruptions_allowed(self._cluster, key) < 1:
                 return f"disruption budget {key}"
         return None
+
+    def _short(self, member: Member) -> int:
+        """A move that failed has left its workload a pod short all the same, for as long as one is unready."""
+        workload = pins.workload_id(member)
+        landing = {move.successor.uid for move in self._open if move.successor}
+        others = self._cluster.siblings(member) if self._failed[workload] else ()
+        unready = sum(not (pod.ready or pod.finished or pod.deleted or pod.uid in landing) for pod in others)
+        return self._started[workload] + min(self._failed[workload], unready)
 
     @staticmethod
     def _slots(moves: Collection[RelocationStatus]) -> int:

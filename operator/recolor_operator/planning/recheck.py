@@ -5,6 +5,7 @@ from recolor_core.instance import Recoloring
 from recolor_operator.model.fit import Fit
 from recolor_operator.model.layout import Layout
 from recolor_operator.model.pins import Pins
+from recolor_operator.model.records import Key
 from recolor_operator.model.scope import Scope
 from recolor_operator.planning.instance import PoolInstance
 from recolor_operator.planning.plan import Move, Step
@@ -15,6 +16,19 @@ def still_movable(scope: Scope, pins: Pins, move: Move) -> bool:
     return bool(
         member and member.pod.uid == move.uid and scope.pool(member) == move.source and not pins.first(move.pod)
     )
+
+
+def in_conflict(scope: Scope, layout: Layout, key: Key, pool: str) -> bool:
+    members = scope.cluster.members
+    return any(
+        not members[rival].pod.deleted
+        for rule in filter(scope.repairs, members[key].rules())
+        for rival in layout.rivals(key, rule, scope.label, pool)
+    )
+
+
+def still_fixes(scope: Scope, layout: Layout, move: Move) -> bool:
+    return move.source in scope.overloads or in_conflict(scope, layout, move.pod, move.source)
 
 
 def nodes_for(scope: Scope, pins: Pins, layout: Layout, step: Step) -> list[str] | None:

@@ -4,10 +4,11 @@ from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 from recolor_operator.api import names
+from recolor_operator.model import node_rules
 from recolor_operator.model.fit import Fit
 from recolor_operator.model.layout import Layout
 from recolor_operator.model.narrowing import Narrowing
-from recolor_operator.model.records import Key, Pod
+from recolor_operator.model.records import Key, Needs, Pod
 from recolor_operator.model.rules import Source
 from recolor_operator.model.scope import Scope
 
@@ -39,7 +40,7 @@ def concerns(scope: Scope, pod: Pod) -> bool:
 def destination(
     scope: Scope, layout: Layout, key: Key, *, planned: tuple[str, str] = ("", ""), avoid: Collection[str] = ()
 ) -> Destination | None:
-    """The planned pool and node if the pod fits; else the pool with its fewest preferred rivals, then the emptiest."""
+    """The planned pool and node if the pod fits; else the pool that its owner would prefer, then the emptiest."""
     fit = Fit(scope, layout, key)
 
     def first(pools: Iterable[str]) -> Destination | None:
@@ -54,8 +55,19 @@ def destination(
         if rule.spec.source is Source.PREFERRED and rule.spec.term.topology_key == scope.label
     ]
 
-    def rank(pool: str) -> tuple[int, float, str]:
+    needs = scope.cluster.members[key].pod.needs
+
+    def rank(pool: str) -> tuple[int, int, float, str]:
         rivals = {rival for rule in preferred for rival in layout.rivals(key, rule, scope.label, pool)}
-        return len(rivals), layout.load(scope, pool) / (scope.capacity(pool) or 1), pool
+        appeal = _appeal(scope, layout, needs, pool) if needs.preferred_nodes else 0
+        return len(rivals), -appeal, layout.load(scope, pool) / (scope.capacity(pool) or 1), pool
 
     return first(planned[:1]) or first(sorted(scope.pools, key=rank))
+
+
+def _appeal(scope: Scope, layout: Layout, needs: Needs, pool: str) -> int:
+    """That of the pool's best node. The scheduler cannot weigh other pools once the pod is narrowed."""
+    question = "appeal", scope.label, pool, needs.preferred_nodes
+    if question not in layout.memo:
+        layout.memo[question] = max(node_rules.appeal(needs, scope.cluster.nodes[name]) for name in scope.pools[pool])
+    return int(layout.memo[question])

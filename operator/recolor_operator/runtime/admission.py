@@ -57,8 +57,8 @@ class Admission:
             return False
         if state.ledger.expects(pod.owner.uid):
             return True
-        enforcing = state.audit.doubt or any(each.spec.mode == "Enforce" for each in state.scopes)
-        return bool(enforcing) and not state.in_charge and await self._recorded(pod.namespace, pod.owner.uid)
+        moving = state.audit.doubt or any(each.spec.mode == "Enforce" for each in state.scopes) or state.ledger.open()
+        return bool(moving) and not state.in_charge and await self._recorded(pod.namespace, pod.owner.uid)
 
     async def _recorded(self, namespace: str, owner_uid: str) -> bool:
         """A replacement can get here before the watch shows another replica's Relocation, so ask."""

@@ -22,6 +22,7 @@ _QUIET = 0.1
 _LONGEST_GATHERING = 2.0
 _SHORTEST_REST = 0.5
 _SHELF_LIFE = 10.0
+_STARVED_AFTER = 10.0
 
 
 class Agenda:
@@ -41,6 +42,7 @@ class Agenda:
         self._world_known: tuple[int, Mapping[str, Pin], frozenset[str]] = (-1, {}, frozenset())
         self._conflicts_seen, self._changed_at, self._gathering_since = -1, 0.0, math.inf
         self._spoiled = self._outrun = False
+        self._unserved_since = math.inf
 
     @property
     def current(self) -> bool:
@@ -51,6 +53,10 @@ class Agenda:
     def settled(self) -> bool:
         """Whether the plan is fit to show: it is current, or conflicts keep coming and it never will be."""
         return self.current or self._outrun
+
+    def usable(self, now: float) -> bool:
+        """Where conflicts change during every plan, waiting for a current one would start no move, ever."""
+        return self.current or (not self._spoiled and now - self._unserved_since > _STARVED_AFTER)
 
     def spoil(self) -> None:
         self._spoiled = True
@@ -63,7 +69,7 @@ class Agenda:
         """The change in the conflicts that this step made is no reason to plan again."""
         self.plan = replace(self.plan, steps=tuple(each for each in self.plan.steps if each is not step))
         if revision_before == self._conflicts_known:
-            self._conflicts_known = self.scope.revision
+            self._conflicts_known, self._unserved_since = self.scope.revision, math.inf
 
     def due(self, circumstances: Circumstances) -> float:
         """When to plan again."""
@@ -95,6 +101,7 @@ class Agenda:
             logs.exception("planning failed", policy=scope.policy.name)
             self.plan, self.fault = Plan(expires=circumstances.now + _SHELF_LIFE), repr(error)[:300]
         self.duration, self.open_conflicts = time.monotonic() - began, self.plan.conflicts
+        self._unserved_since = min(self._unserved_since, circumstances.now) if self.plan.steps else math.inf
         self._outrun = circumstances.now >= self._gathering_since + _LONGEST_GATHERING
         self._made_at, self._gathering_since, self._spoiled = circumstances.now + self.duration, math.inf, False
         self._conflicts_known, self._world_known = scope.revision, self._world(circumstances)

@@ -7,7 +7,6 @@ from recolor_operator.model.cluster import stand_in
 from recolor_operator.model.fit import Fit, Obstacle
 from recolor_operator.model.layout import Layout
 from recolor_operator.model.records import Key, Pod
-from recolor_operator.model.scope import Scope
 from recolor_operator.planning import history, steering
 from recolor_operator.runtime import gates, logs
 from recolor_operator.runtime.bare import ManifestMissing
@@ -91,17 +90,13 @@ class Landing:
                 self._journal.event(move.pod, "RecreateFailed", f"Will keep trying: {error}", warning=True)
             raise
 
-    def _scope(self, move: RelocationStatus) -> Scope | None:
-        scope = self._state.scopes.by_name.get(move.policy)
-        return scope if scope and scope.label == move.pool_label else None
-
     def _stand_in(self, move: RelocationStatus, pod: Pod) -> Key | None:
         key = stand_in(pod._replace(key=move.pod.key, uid=move.pod.uid))
         return key if key in self._state.cluster.members else None
 
     async def _steer(self, relocation: Relocation, pod: Pod) -> None:
         state, move = self._state, relocation.status
-        scope, key = self._scope(move), self._stand_in(move, pod)
+        scope, key = state.scope_of(move), self._stand_in(move, pod)
         gated_for = relocation.waited("gate", state.clock())
         choice = gates.Steering(required=((move.pool_label, move.target),) if move.target else ())
         if scope and key:
@@ -141,7 +136,7 @@ class Landing:
     def _astray(self, move: RelocationStatus, pod: Pod, pool: str) -> str | None:
         if pool == move.source and move.source not in move.tried:
             return "back in"
-        scope = self._scope(move)
+        scope = self._state.scope_of(move)
         if scope and pool != move.target and pool in scope.pools:
             refusal = Fit(scope, Layout(self._state.cluster), pod.key).pool_refusal(pool)
             if refusal and refusal.obstacle is Obstacle.RIVAL:
@@ -165,7 +160,7 @@ class Landing:
             await self._journal.end(relocation, Phase.FAILED, "the scheduler found no node, though it was not steered")
             return
         tried = (*move.tried, move.target)
-        scope, key, found = self._scope(move), self._stand_in(move, pod), None
+        scope, key, found = state.scope_of(move), self._stand_in(move, pod), None
         if scope and key and len(tried) < STEERED_TRIES:
             found = steering.destination(scope, Layout(state.cluster), key, avoid=tried)
         await state.ledger.save(

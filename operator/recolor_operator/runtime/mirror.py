@@ -5,6 +5,7 @@ them, and a late event cannot undo them. Changes wait in a queue until the loop 
 still while a plan is made.
 """
 
+import math
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -25,6 +26,7 @@ class StoredRelocation(NamedTuple):
     key: Key
     uid: str
     created: float
+    """Infinite once it is being deleted, so that one which a finalizer holds is not deleted again and again."""
     status: RelocationStatus | None
     """None unless it is one of ours."""
 
@@ -131,5 +133,5 @@ def stored_relocation(body: parse.Object) -> StoredRelocation:
         trusted = status if local and status.workload.startswith(f"{metadata['namespace']}/") else None
     except ValidationError:
         trusted = None
-    created = parse.timestamp(metadata["creationTimestamp"])
+    created = math.inf if "deletionTimestamp" in metadata else parse.timestamp(metadata["creationTimestamp"])
     return StoredRelocation(parse.key("Relocation", body), metadata["uid"], created, trusted)

@@ -15,7 +15,7 @@ from recolor_operator.runtime.evictor import Evictor
 from recolor_operator.runtime.journal import Journal, reference
 from recolor_operator.runtime.kube import ApiError
 from recolor_operator.runtime.landing import Landing
-from recolor_operator.runtime.ledger import Relocation, WebhookUnreachable
+from recolor_operator.runtime.ledger import Refused, Relocation, WebhookUnreachable
 from recolor_operator.runtime.state import State
 
 _RETRY = 1.0
@@ -70,6 +70,9 @@ class Mover:
         except WebhookUnreachable:
             state.webhook_reachable = False
             return None
+        except Refused:
+            state.woken.set()
+            return None
         before = scope.revision
         await state.keep_promises()
         agenda.started(step, revision_before=before)
@@ -95,20 +98,22 @@ class Mover:
         state, scope, steps = self._state, agenda.scope, agenda.plan.steps
         pacing = Pacing(scope, state.ledger.statuses(), state.clock())
         agenda.waiting_for = (steps and pacing.exhausted()) or ""
-        if not agenda.current or agenda.waiting_for:
+        if not agenda.usable(state.clock()) or agenda.waiting_for:
             return None
         pins, layout, tries = Pins(scope, state.circumstances()), Layout.as_it_stands(state.cluster), 0
         for step in steps:
-            members = [state.cluster.members.get(move.pod) for move in step.moves]
-            if all(members) and (waiting_for := pacing.step(list(filter(None, members)), step.width)):
+            if waiting_for := self._wait(pacing, step):
                 agenda.waiting_for = agenda.waiting_for or waiting_for
                 if step is not steps[0]:
                     continue
             # Making way is pointless if a pod that was to follow can no longer move.
             vacated = {move.source for move in step.moves if not move.rivals}
             followers = [move for each in steps for move in each.moves if move.target in vacated] if vacated else []
-            if not all(recheck.still_movable(scope, pins, move) for move in (*step.moves, *followers)):
+            moves = (*step.moves, *followers)
+            if not all(recheck.still_movable(scope, pins, move) for move in moves):
                 break
+            if not (agenda.current or any(recheck.still_fixes(scope, Layout(state.cluster), move) for move in moves)):
+                continue
             if not waiting_for and (nodes := recheck.nodes_for(scope, pins, layout, step)):
                 return step, nodes
             # A later step may need an earlier one, or a pod that is still terminating. The first needs no other.
@@ -120,6 +125,12 @@ class Mover:
             return None
         agenda.spoil()
         return None
+
+    def _wait(self, pacing: Pacing, step: Step) -> str | None:
+        state = self._state
+        members = [member for move in step.moves if (member := state.cluster.members.get(move.pod))]
+        refusals = (state.ledger.refusal(member.pod.namespace) for member in members)
+        return next(filter(None, refusals), None) or pacing.step(members, step.width)
 
     def _drafts(self, scope: Scope, step: Step, nodes: list[str]) -> list[RelocationStatus]:
         """A cycle is written down whole before it is opened, so that a new leader can close it."""

@@ -1,21 +1,25 @@
 """Gated pods that replace nothing: steered at no cost, and set free again if that leaves them without a node."""
 
 import asyncio
+import contextlib
 
 from recolor_operator.api import names
 from recolor_operator.api.relocation import Phase
 from recolor_operator.model import narrowing
 from recolor_operator.model.cluster import Promise, stand_in
 from recolor_operator.model.layout import Layout
-from recolor_operator.model.pins import Circumstances, Pins, workload_id
+from recolor_operator.model.pins import Circumstances, Pins, opt_outs, workload_id
 from recolor_operator.model.records import Pod
 from recolor_operator.planning import steering
 from recolor_operator.runtime import gates, logs
 from recolor_operator.runtime.journal import DEFAULT_LANDING_TIMEOUT, Journal
 from recolor_operator.runtime.kube import ApiError
+from recolor_operator.runtime.ledger import Refused
 from recolor_operator.runtime.state import State
 
 _PER_PASS = 200
+_RESCUES_PER_NAMESPACE = 10
+"""At once. No budget of a policy holds them, and a tenant can write the mark that asks for one."""
 
 
 class Newcomers:
@@ -50,10 +54,12 @@ class Newcomers:
                     await self._rescue(pod, now - self._since[pod.uid, pod.gates])
 
     async def _steer(self, pods: list[Pod]) -> None:
+        if not pods:
+            return
         layout, turns = Layout(self._state.cluster), asyncio.Semaphore(gates.AT_ONCE)
-        choices = []
+        choices, circumstances = [], self._state.circumstances()
         for pod in pods:
-            choices.append(self._choose(layout, pod))
+            choices.append(self._choose(layout, pod, circumstances))
             await asyncio.sleep(0)
 
         async def release(pod: Pod, choice: gates.Steering) -> None:
@@ -62,7 +68,7 @@ class Newcomers:
 
         await asyncio.gather(*map(release, pods, choices))
 
-    def _choose(self, layout: Layout, pod: Pod) -> gates.Steering:
+    def _choose(self, layout: Layout, pod: Pod, circumstances: Circumstances) -> gates.Steering:
         state = self._state
         scope = state.scopes.governor(pod)
         if state.audit.doubt or not (scope and steering.concerns(scope, pod)):
@@ -78,18 +84,19 @@ class Newcomers:
         state.newcomers[pod.key] = Promise(pod, found.node, leaves=False)
         return (
             gates.Steering(required=found.narrowing)
-            if self._evictable(pod)
+            if self._evictable(pod, circumstances)
             else gates.Steering(preferred=found.narrowing)
         )
 
-    def _evictable(self, pod: Pod) -> bool:
+    def _evictable(self, pod: Pod, circumstances: Circumstances) -> bool:
         """Whether a wrong choice could be undone by evicting the pod before it runs."""
         state = self._state
         scope = state.scopes.governor(pod)
         if pod.owner is None or pod.owner.kind == "Job" or pod.namespace in state.scopes.exempt:
             return False
-        pins = Pins(scope, Circumstances(state.clock())).by_nature(state.cluster.members[pod.key]) if scope else ()
-        return not any(pins)
+        member, now = state.cluster.members[pod.key], circumstances.now
+        pins = Pins(scope, circumstances).by_nature(member) if scope else opt_outs(state.cluster, member, now)
+        return not any(pins) and workload_id(member) not in circumstances.holds
 
     async def _release(self, pod: Pod, choice: gates.Steering) -> None:
         state = self._state
@@ -114,7 +121,10 @@ class Newcomers:
             return
         state.newcomers.pop(pod.key, None)
         ours, member = narrowing.from_mark(pod.annotations.get(names.STEERED, "")), state.cluster.members[pod.key]
-        if not ours or not self._evictable(pod) or workload_id(member) in state.circumstances().holds:
+        rescues = sum(each.status.rescue and each.status.pod.namespace == pod.namespace for each in state.ledger.open())
+        if not ours or rescues >= _RESCUES_PER_NAMESPACE or state.ledger.refusal(pod.namespace):
+            return
+        if not self._evictable(pod, state.circumstances()):
             return
         pool = ours[0][1]
         status = self._journal.draft(
@@ -124,7 +134,9 @@ class Newcomers:
             source=pool,
             target="",
             cost=0,
+            rescue=True,
             tried=(pool,),
             reason=f"was steered to pool {pool} as a new pod, and found no node there",
         )
-        await state.ledger.create(status, needs_webhook=False)
+        with contextlib.suppress(Refused):
+            await state.ledger.create(status, needs_webhook=False)

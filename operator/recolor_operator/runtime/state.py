@@ -6,11 +6,12 @@ from collections.abc import Callable, Iterable, Iterator
 
 from recolor_operator.api import names
 from recolor_operator.api.policy import PolicyStatus
-from recolor_operator.api.relocation import Phase
+from recolor_operator.api.relocation import Phase, RelocationStatus
 from recolor_operator.model import parse
 from recolor_operator.model.cluster import Cluster, Promise
 from recolor_operator.model.pins import Circumstances
 from recolor_operator.model.records import Key, Pod
+from recolor_operator.model.scope import Scope
 from recolor_operator.model.scopes import Scopes
 from recolor_operator.planning import history
 from recolor_operator.planning.score import Lineages, Score
@@ -81,6 +82,11 @@ class State:
         if policy not in self._scores:
             self._scores[policy] = Score(self.lineages)
         return self._scores[policy]
+
+    def scope_of(self, move: RelocationStatus) -> Scope | None:
+        """None if the move's policy is gone, or means other pools by now."""
+        scope = self.scopes.by_name.get(move.policy)
+        return scope if scope and scope.label == move.pool_label else None
 
     def gated(self) -> list[Pod]:
         return [pod for pod in map(self.cluster.pods.__getitem__, self.cluster.unbound) if names.GATE in pod.gates]
