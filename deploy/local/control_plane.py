@@ -51,7 +51,8 @@ _START_SECONDS = 120
 class ControlPlane:
     """A cluster with no nodes, which lives as long as the `with` block and never longer than this process.
 
-    Logs go to the folder `logs` and stay there. Without one they go when the cluster does.
+    Logs go to the folder `logs` and stay there. Without one they go when the cluster does. `without` names controllers
+    to leave out.
     """
 
     client: Client
@@ -60,8 +61,9 @@ class ControlPlane:
     audit_log: Path
     """The API server's own record of every request for an eviction."""
 
-    def __init__(self, *, logs: Path | None = None) -> None:
+    def __init__(self, *, logs: Path | None = None, without: tuple[str, ...] = ()) -> None:
         self._logs = logs
+        self._controllers = [f"{name}-controller" for name in _CONTROLLERS if name not in without]
         self._port, self._etcd_port = free_port(), free_port()
         self._token = secrets.token_urlsafe()
 
@@ -139,7 +141,7 @@ class ControlPlane:
         self._start(
             "kube-controller-manager",
             *shared,
-            f"--controllers={','.join(f'{name}-controller' for name in _CONTROLLERS)}",
+            f"--controllers={','.join(self._controllers)}",
             f"--service-account-private-key-file={self._folder / 'accounts.key'}",
             f"--root-ca-file={self._folder / 'apiserver.crt'}",
             f"--flex-volume-plugin-dir={self._folder / 'plugins'}",

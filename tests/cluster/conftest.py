@@ -21,7 +21,8 @@ NUMBERS = itertools.count(1)
 
 @pytest.fixture(scope="session")
 def control_plane(tmp_path_factory):
-    with ControlPlane(logs=tmp_path_factory.mktemp("control-plane")) as plane:
+    # The namespace controller works five seconds late, and would empty a later test's namespace of the same name.
+    with ControlPlane(logs=tmp_path_factory.mktemp("control-plane"), without=("namespace",)) as plane:
         yield plane
 
 

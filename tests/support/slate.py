@@ -1,4 +1,4 @@
-"""Returns a cluster to how it started, without the many seconds that the namespace controller takes."""
+"""Returns a cluster to how it started, in place of the namespace controller, which takes many seconds."""
 
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -26,8 +26,6 @@ class Slate:
             self._sweep(kind)
         # A live namespace gets its default account back, so accounts wait until it is terminating.
         self._empty([kind for kind in self._kinds() if kind != "ServiceAccount"])
-        # The namespace controller starts five seconds after a deletion, and once at work would go on to empty a new
-        # namespace of the same name. So namespaces are deleted only now, when there is next to nothing left to do.
         namespaces = [name for _, _, name in self._new("Namespace")]
         for name in namespaces:
             with _unless_gone_or_changed():
