@@ -105,15 +105,18 @@ def test_conflicts_that_never_stop_changing_do_not_starve_a_move(cluster, proxy,
     rules = itertools.cycle(["rival", "anchor"])
 
     def churn(request):
-        """Between each plan and the last look before its move."""
+        """Between each plan and the last look before its move, which is slow enough for the watch to show it."""
         if request.method == "GET" and "/nodes/" in request.path:
             cluster.annotate("Pod", "restless", {RULE: next(rules)})
+            return 0.5
+        return 0
 
-    proxy.before = churn
+    proxy.delay = churn
     cluster.annotate("Deployment", "web", {RULE: "anchor"})
 
     wait_for(lambda: cluster.pools("web") == ["b"], timeout=60)
     assert len(cluster.evictions.granted) == 1
+    assert sum("/nodes/" in request.path for request in proxy.requests) > 2
 
 
 def test_a_pod_that_its_owner_deletes_before_the_eviction_is_not_charged_or_recreated(cluster, proxy, operator):
@@ -142,7 +145,7 @@ def test_a_starting_pod_and_an_ailing_statefulset_are_waited_for(cluster, operat
     cluster.annotate("StatefulSet", "db", {RULE: "anchor"})
     starting = {START_DELAY: "3600", RULE: "anchor"}
     cluster.create(deployment("web", annotations=starting, spec={"nodeSelector": {"kubernetes.io/hostname": "a1"}}))
-    wait_for(lambda: cluster.pools("web") == ["a"])
+    wait_for(lambda: cluster.pods("web")[0]["spec"].get("nodeName") if cluster.pods("web") else None)
     operator()
 
     blocked = str(set_policy(cluster)["blocked"])

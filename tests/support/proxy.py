@@ -35,6 +35,8 @@ class Proxy:
     def __init__(self, cluster):
         self.requests = []
         self.before = self.after = lambda request: None
+        self.delay = lambda request: 0
+        """Seconds by which to hold up a request, while others go on."""
         self.stalled = set()
         """The plurals whose watch events are dropped."""
         self._server, self._tls = cluster.server, ssl.create_default_context(cadata=cluster.authority)
@@ -91,6 +93,7 @@ class Proxy:
         self.requests.append(request)
         if status := self.before(request):
             return web.json_response({"kind": "Status", "code": status, "message": "injected"}, status=status)
+        await asyncio.sleep(self.delay(request))
         headers = {
             name: incoming.headers[name]
             for name in ("Authorization", "Accept", "Content-Type")

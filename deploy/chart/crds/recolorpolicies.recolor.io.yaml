@@ -242,8 +242,8 @@ spec:
             type: object
             x-kubernetes-validations:
             - message: with weight Memory, each limit in capacity.pools needs a unit, as in 64Gi
-              rule: self.weight != 'Memory' || self.capacity.pools.all(pool, type(self.capacity.pools[pool]) == string
-                || self.capacity.pools[pool] == 0)
+              rule: '!has(self.weight) || self.weight != ''Memory'' || self.capacity.pools.all(pool, type(self.capacity.pools[pool])
+                == string || self.capacity.pools[pool] == 0)'
             default: {}
           status:
             properties:

@@ -99,7 +99,7 @@ class PolicySpec(Schema):
         "json_schema_extra": {
             "x-kubernetes-validations": [
                 {
-                    "rule": "self.weight != 'Memory' || self.capacity.pools.all("
+                    "rule": "!has(self.weight) || self.weight != 'Memory' || self.capacity.pools.all("
                     "pool, type(self.capacity.pools[pool]) == string || self.capacity.pools[pool] == 0)",
                     "message": _UNIT_RULE,
                 }
