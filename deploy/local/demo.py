@@ -26,7 +26,8 @@ def main(*, keep: bool) -> None:
     snapshot = shop.SNAPSHOT.relative_to(CHECKOUT)
     heading(f"1. The plan, from a file: recolor plan -f {snapshot}")
     subprocess.run([RECOLOR, "plan", "-f", snapshot], check=True, cwd=CHECKOUT)
-    planned = json.loads(subprocess.check_output([RECOLOR, "plan", "-f", shop.SNAPSHOT, "--json"]))["cost"]
+    again = subprocess.run([RECOLOR, "plan", "-f", shop.SNAPSHOT, "--json"], check=True, capture_output=True)
+    planned = json.loads(again.stdout)["cost"]
 
     heading("2. A real control plane on loopback, and the operator")
     with cluster(keep=keep) as (kubeconfig, operator):
