@@ -7,16 +7,12 @@ controller manager running, which is how 150,000 pods fit on one machine.
 """
 
 import argparse
-import base64
 import random
 import re
-import ssl
 import statistics
 import subprocess
 import sys
 import time
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from datetime import datetime
 from itertools import count
@@ -24,10 +20,10 @@ from pathlib import Path
 from typing import Any
 
 import orjson
-import urllib3
 from prometheus_client.parser import text_string_to_metric_families
 
 from benchmarks.live_cluster import load, progress
+from benchmarks.live_webhook import latencies
 from deploy.local import manifests
 from deploy.local.client import ALL, Client
 from deploy.local.control_plane import ControlPlane
@@ -36,7 +32,6 @@ from deploy.local.operator_process import Operator
 from deploy.local.waiting import wait_for
 
 TRIALS = 15
-RATE, BURST_SECONDS = 50, 20
 RULE = "recolor.io/anti-affinity"
 
 
@@ -119,51 +114,23 @@ def time_idle(client: Client, operator: Operator) -> None:
     report("idle, one audit included", f"{cpu / seconds:.1%} of a core over {seconds:.0f} s, {written:.0f} writes")
 
 
-def at_rate(work: Callable[[int], float]) -> list[float]:
-    """Calls are started on a schedule, so a slow answer does not put off the next question."""
-    began = time.monotonic()
-    with ThreadPoolExecutor(RATE) as threads:
-        calls = []
-        for number in range(RATE * BURST_SECONDS):
-            time.sleep(max(0, began + number / RATE - time.monotonic()))
-            calls.append(threads.submit(work, number))
-        return sorted(call.result() for call in calls)
-
-
 def time_webhook(client: Client, operator: Operator) -> None:
     """Real pods are created and steered while plans to empty a pool are made back to back, with a budget of none."""
-    (webhook,) = client.list("MutatingWebhookConfiguration")[0]["webhooks"]
-    tls = ssl.create_default_context(cadata=base64.b64decode(webhook["clientConfig"]["caBundle"]).decode())
-    pool = urllib3.PoolManager(ssl_context=tls, maxsize=RATE)
     limits = count()
 
     def replan() -> None:
         set_policy(client, mode="Enforce", budget={"concurrent": 0}, capacity={"pools": {"pool-00": next(limits) % 2}})
 
-    def create(number: int) -> float:
-        client.create(manifests.pod(f"burst-{number}", namespace="team-0"))
-        return 0
-
-    def ask(number: int) -> float:
-        request = {"uid": "1", "operation": "CREATE", "kind": {"kind": "Pod"}, "namespace": "team-0", "dryRun": True}
-        body = orjson.dumps({"request": request | {"object": manifests.pod(f"asked-{number}")}})
-        began = time.monotonic()
-        assert b"patch" in pool.request("POST", webhook["clientConfig"]["url"], body=body).data
-        return time.monotonic() - began
+    def spread(times: list[float]) -> str:
+        median, tail, worst = (1000 * times[int(share * (len(times) - 1))] for share in (0.5, 0.99, 1))
+        return f"median {median:.0f} ms, p99 {tail:.0f} ms, worst {worst:.0f} ms"
 
     replan()
     planned = operator.metric("recolor_plan_duration_seconds_sum") or 0
-    with ThreadPoolExecutor(2) as threads:
-        creating, asking = threads.submit(at_rate, create), threads.submit(at_rate, ask)
-        while not asking.done():
-            replan()
-        creating.result()
-    times, planned = asking.result(), (operator.metric("recolor_plan_duration_seconds_sum") or 0) - planned
-    median, tail, worst = (1000 * times[int(share * (len(times) - 1))] for share in (0.5, 0.99, 1))
-    report(
-        "webhook under load",
-        f"median {median:.0f} ms, p99 {tail:.0f} ms, worst {worst:.0f} ms; {planned:.0f} s of planning",
-    )
+    ours, baseline = latencies(client, replan)
+    planned = (operator.metric("recolor_plan_duration_seconds_sum") or 0) - planned
+    report("webhook under load", f"{spread(ours)}; {planned:.0f} s of planning")
+    report("a server that does nothing", spread(baseline))
 
 
 def measure(pods: int, *, start_only: bool) -> float | None:
@@ -192,6 +159,7 @@ def measure(pods: int, *, start_only: bool) -> float | None:
             median = time_moves(plane, sample.optimum)
             progress("idling")
             time_idle(client, operator)
+            plane.lower_priority()
             time_webhook(client, operator)
             report("peak memory", peak_memory(operator))
             return median

@@ -147,6 +147,10 @@ class ControlPlane:
             f"--flex-volume-plugin-dir={self._folder / 'plugins'}",
         )
 
+    def lower_priority(self) -> None:
+        """For good, lets other programs have the processor first, as if the cluster ran on other machines."""
+        self._group.lower_priority()
+
     def check(self) -> None:
         """Raises, with the end of its log, if a component has exited."""
         for process in self._group.processes.values():

@@ -85,6 +85,9 @@ class ProcessGroup:
         self.processes[name] = Process(name, popen, log)
         return self.processes[name]
 
+    def lower_priority(self) -> None:
+        os.setpriority(os.PRIO_PGRP, self._guard.pid, 19)
+
     def close(self) -> None:
         for process in reversed(self.processes.values()):
             process.kill()

@@ -66,6 +66,8 @@ class Scope:
         self.pool_of: dict[str, str] = {}
         self.pools: dict[str, dict[str, None]] = {}
         """The nodes of each pool."""
+        self.poolless = False
+        """Set by `refresh`. The webhook asks meanwhile, when `pools` may be empty for a moment."""
         self.conflicts: dict[Rule, tuple[Conflict, ...]] = {}
         self.overloads: dict[str, int] = {}
         """How far each pool is over its limit, in the scheduler's units."""
@@ -146,6 +148,7 @@ class Scope:
         """Catch up with changes to these nodes and rules."""
         for name in nodes:
             self._count(name)
+        self.poolless = not self.pools
         if nodes and self.has_limits:
             self._review_limits()
         for rule in rules:

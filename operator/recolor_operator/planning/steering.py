@@ -26,7 +26,7 @@ def steerable(pod: Pod) -> bool:
 
 def concerns(scope: Scope, pod: Pod) -> bool:
     """Whether a rule or a limit that the scheduler cannot see bears on a pod, which need not exist yet."""
-    if scope.spec.mode != "Enforce" or not scope.pools or not steerable(pod):
+    if scope.spec.mode != "Enforce" or scope.poolless or not steerable(pod):
         return False
     cluster = scope.cluster
     member = cluster.describe(pod)

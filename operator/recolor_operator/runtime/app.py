@@ -33,7 +33,8 @@ async def run(settings: Settings) -> None:
     async with contextlib.AsyncExitStack() as stack:
         api = await stack.enter_async_context(kube.connect(settings.kubeconfig, settings.context))
         state = State(api, settings)
-        loop, sweep = Loop(state), Sweep(api, lambda: None if state.audit.doubt else state.oldest_gate())
+        loop = Loop(state)
+        sweep = Sweep(api, lambda: None if state.audit.doubt else state.oldest_gate(), lambda: state.newest_pod)
         watches = Watches(settings, state.mirror, state.audit)
         certificate = await _listen(stack, state, loop, Admission(state, sweep.expect))
         async with asyncio.TaskGroup() as group:
@@ -64,6 +65,8 @@ async def _stand_for_election(state: State) -> None:
         await asyncio.sleep(0.05)
     # The model is long-lived and has no cycles to collect. Walking it would stall the webhook.
     gc.freeze()
+    # The webhook gives up the interpreter several times a request, and waits this long for a busy thread each time.
+    sys.setswitchinterval(0.0005)
     await state.lease.run(changed=state.woken.set, unreachable=state.audit.distrust)
 
 
@@ -112,7 +115,5 @@ def _scrape(state: State) -> CollectorRegistry:
 
 
 def _tune_interpreter() -> None:
-    # The webhook gives up the interpreter several times a request, and waits this long for a busy thread each time.
-    sys.setswitchinterval(0.0005)
     # A full collection walks the whole model. Fewer young ones, and hardly any full ones, keep pauses short.
-    gc.set_threshold(20_000, 10, 1000)
+    gc.set_threshold(2000, 10, 1000)

@@ -93,20 +93,23 @@ async def release_older(api: Kube, seconds: float) -> tuple[list[Key], dict[Key,
 class Sweep:
     """Runs on every replica, and needs neither the Lease nor a model that is in sync."""
 
-    def __init__(self, api: Kube, oldest_gate: Callable[[], float | None]) -> None:
-        """`oldest_gate` gives the age of the oldest gate in the model, or None if the model cannot be trusted."""
-        self._api, self._oldest_gate = api, oldest_gate
+    def __init__(self, api: Kube, oldest_gate: Callable[[], float | None], newest_pod: Callable[[], str]) -> None:
+        """From the model: the age of its oldest gate, or None if it cannot be trusted, and its latest creation time."""
+        self._api, self._oldest_gate, self._newest_pod = api, oldest_gate, newest_pod
         self._gated_at: set[int] = set()
 
     def expect(self) -> None:
         """The webhook has added a gate, which a stalled watch would never show."""
-        self._gated_at.add(int(time.monotonic()))
+        self._gated_at.add(int(time.time()))
 
     async def run(self) -> None:
         while True:
             await asyncio.sleep(1)
             oldest = self._oldest_gate()
-            due = {second for second in self._gated_at if time.monotonic() - second >= MAX_AGE + 1}
+            # A watch that has shown a much younger pod has shown the gated one too, which saves a list of pods.
+            shown = parse.timestamp(self._newest_pod()) - MAX_AGE / 2
+            self._gated_at = {second for second in self._gated_at if second > shown}
+            due = {second for second in self._gated_at if time.time() - second >= MAX_AGE + 1}
             if due or oldest is None or oldest >= MAX_AGE:
                 try:
                     released, failures = await release_older(self._api, MAX_AGE)

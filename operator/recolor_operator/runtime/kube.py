@@ -40,7 +40,8 @@ RESOURCES = {
     "SelfSubjectAccessReview": ("authorization.k8s.io/v1", "selfsubjectaccessreviews"),
 }
 
-_PAGE_SIZE = 500
+_PAGE_SIZE = 200
+"""The event loop stands still while a page is decoded."""
 _PAGE_TIMEOUT = 60.0
 _METADATA_ONLY = "application/json;as=PartialObjectMetadataList;g=meta.k8s.io;v=v1"
 

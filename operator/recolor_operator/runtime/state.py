@@ -47,6 +47,8 @@ class State:
         self.policy_statuses: dict[str, PolicyStatus] = {}
         self.newcomers: dict[Key, Promise] = {}
         """New pods that were steered, and have no node yet."""
+        self.newest_pod = ""
+        """When the youngest pod that has been seen was created."""
         self.resumed_term = 0
         self.loaded = False
         self.may_recreate = False
@@ -150,7 +152,9 @@ class State:
             self.policy_statuses[key] = record.status
         else:
             self.cluster.put(kind, key, record)
-            if kind == "RecolorPolicy":
+            if isinstance(record, Pod):
+                self.newest_pod = max(self.newest_pod, record.created)
+            elif kind == "RecolorPolicy":
                 self.policy_statuses.pop(key, None)
 
     def _promises(self) -> Iterator[Promise]:

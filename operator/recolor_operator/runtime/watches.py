@@ -91,7 +91,10 @@ class Watches:
         async def pass_on(event: kopf.RawEvent, **_: Any) -> None:
             if event["type"] is None:
                 self._audit.listing(kind)
-            self._mirror.observe(kind, event["object"], deleted=event["type"] == "DELETED")
+            body = cast(kube.Body, event["object"])
+            self._mirror.observe(kind, body, deleted=event["type"] == "DELETED")
+            # kopf leaves each event in a reference cycle. What is dropped here costs the garbage collector nothing.
+            body["spec"] = body["status"] = body["metadata"]["managedFields"] = None
 
         return pass_on
 
