@@ -105,10 +105,11 @@ def test_a_bad_line_is_named_with_its_cause(run, line):
     [
         ("", None, "either a TRACE or --workload"),
         ("--workload near", TRACE, "either a TRACE or --workload"),
+        ("--workload near --adversary odd-cycle", None, "either a TRACE or --workload"),
         ("--workload nearby", None, "Choose from uniform"),
         ("--algorithm best", TRACE, "Choose from auto"),
-        ("--epsilon 0", TRACE, "--epsilon must be above 0"),
-        ("--epsilon nan", TRACE, "--epsilon must be above 0"),
+        ("--epsilon 0", TRACE, "--epsilon must be from 0.000001 to 1"),
+        ("--epsilon nan", TRACE, "--epsilon must be from 0.000001 to 1"),
         ("--size 2", TRACE, "--size goes with --workload"),
         ("", "\n", "no requests"),
         ("--html .", TRACE, "directory"),
@@ -155,3 +156,14 @@ def test_names_cannot_drive_the_terminal(run):
 def test_the_help_names_every_choice(run):
     words = "".join(run("--help").out.split())
     assert [name for name in [*ALGORITHMS, *WORKLOADS, *ADVERSARIES] if name not in words] == []
+
+
+def test_the_page_does_not_overwrite_the_trace(run, tmp_path):
+    (trace := tmp_path / "kept").write_text(TRACE)
+    with pytest.raises(InputError, match="also an input"):
+        run(str(trace), "--html", str(trace))
+    assert trace.read_text() == TRACE
+
+
+def test_an_optimum_that_time_ran_out_on_names_the_flag(run):
+    assert "--time-limit" in run("--workload", "near", "--optimum", "--time-limit", "0").err

@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from recolor_operator.cli.errors import InputError
+
 Kubeconfig = Annotated[
     Path | None,
     typer.Option(
@@ -12,3 +14,8 @@ Kubeconfig = Annotated[
     ),
 ]
 Context = Annotated[str | None, typer.Option(envvar="RECOLOR_CONTEXT", help="The kubeconfig's context to use.")]
+
+
+def refuse_to_overwrite(html: Path | None, inputs: list[str]) -> None:
+    if html is not None and any(html.resolve() == Path(name).resolve() for name in inputs):
+        raise InputError(f"--html: {html} is also an input, and would be overwritten")

@@ -6,8 +6,7 @@ from typing import Annotated
 
 import typer
 
-from recolor_operator.cli.errors import InputError
-from recolor_operator.cli.options import Context, Kubeconfig
+from recolor_operator.cli.options import Context, Kubeconfig, refuse_to_overwrite
 
 
 class NativeRules(StrEnum):
@@ -57,8 +56,7 @@ def plan(
     """Show what would move, and why. Changes nothing, and needs nothing installed."""
     from recolor_operator.cli import plan_report, plan_run
 
-    if html is not None and any(html.resolve() == Path(name).resolve() for name in files or ()):
-        raise InputError(f"--html: {html} is also an input, and would be overwritten")
+    refuse_to_overwrite(html, files or [])
     request = plan_run.Request(files or [], kubeconfig, context, pool_label, native_rules, time_limit)
     report = plan_run.report(request)
     # The page goes first, since a reader such as `head` may end the process while it prints.

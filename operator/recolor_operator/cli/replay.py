@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from recolor_operator.cli.options import refuse_to_overwrite
+
 
 def replay(
     trace: Annotated[
@@ -13,21 +15,18 @@ def replay(
     *,
     workload: Annotated[
         str | None,
-        typer.Option(
-            "--workload",
-            "--adversary",
-            metavar="NAME",
-            help="Run without a file. Workloads: uniform, skewed, hubs, near, far, weighted, churn. "
-            "Adversaries: odd-cycle, doubling-paths, delta-set.",
-        ),
+        typer.Option(metavar="NAME", help="In place of a trace: uniform, skewed, hubs, near, far, weighted or churn."),
+    ] = None,
+    adversary: Annotated[
+        str | None, typer.Option(metavar="NAME", help="In place of a trace: odd-cycle, doubling-paths or delta-set.")
     ] = None,
     size: Annotated[
         int | None,
         typer.Option(
             min=1,
             metavar="N",
-            help="A workload's multiplier; or the length of odd-cycle, the vertices of doubling-paths, "
-            "the colors of delta-set.",
+            help="A workload's multiplier; or the length of odd-cycle, rounded up to an odd number; "
+            "the vertices of doubling-paths, rounded down to a power of two; the colors of delta-set.",
         ),
     ] = None,
     algorithm: Annotated[
@@ -50,9 +49,10 @@ def replay(
     """Serve a sequence of requests one at a time, with no cluster, and show what it costs."""
     from recolor_operator.cli import replay_report, replay_run
 
+    refuse_to_overwrite(html, [trace] if trace else [])
     settings = replay_run.settings(epsilon, seed)
     names = replay_run.algorithms(algorithm)
-    job = replay_run.load(trace, workload, seed=seed, size=size)
+    job = replay_run.load(trace, workload, adversary, seed=seed, size=size)
     rows = replay_run.run(job, names, settings, curve=html is not None)
     if optimum:
         rows = replay_run.with_optima(job, rows, time_limit=time_limit)

@@ -32,8 +32,8 @@ class Row:
 
 
 def settings(epsilon: float | None, seed: int) -> core.Settings:
-    if epsilon is not None and not 0 < epsilon <= 1:
-        raise InputError(f"--epsilon must be above 0 and at most 1, not {epsilon:g}")
+    if epsilon is not None and not 1e-6 <= epsilon <= 1:
+        raise InputError(f"--epsilon must be from 0.000001 to 1, not {epsilon:g}")
     return core.Settings(epsilon=epsilon, seed=seed)
 
 
@@ -43,13 +43,13 @@ def algorithms(name: str) -> list[str]:
     return list(core.ALGORITHMS) if name == "all" else [name]
 
 
-def load(trace: str | None, workload: str | None, *, seed: int, size: int | None) -> Job:
-    if workload is not None and trace is None:
-        return _generate(workload, seed, size)
-    if trace is None or workload is not None:
-        raise InputError("Give either a TRACE or --workload NAME.")
+def load(trace: str | None, workload: str | None, adversary: str | None, *, seed: int, size: int | None) -> Job:
+    if sum(each is not None for each in (trace, workload, adversary)) != 1:
+        raise InputError("Give either a TRACE or --workload NAME or --adversary NAME.")
+    if trace is None:
+        return _generate(workload or adversary or "", seed, size)
     if size is not None:
-        raise InputError("--size goes with --workload, not with a trace.")
+        raise InputError("--size goes with --workload or --adversary, not with a trace.")
     name = display_name(trace)
     try:
         requests = core.read_trace(read_text(trace))
@@ -71,7 +71,7 @@ def _generate(name: str, seed: int, size: int | None) -> Job:
         adversary = partial(core.ADVERSARIES[name], seed=seed)
         return Job(title, partial(adversary, size=size) if size else adversary, None)
     names = ", ".join([*core.WORKLOADS, *core.ADVERSARIES])
-    raise InputError(f'--workload: unknown name "{name}". Choose from {names}.')
+    raise InputError(f'There is no workload or adversary "{name}". Choose from {names}.')
 
 
 def run(job: Job, names: list[str], settings: core.Settings, *, curve: bool) -> list[Row]:
@@ -96,11 +96,19 @@ def with_optima(job: Job, rows: list[Row], *, time_limit: float) -> list[Row]:
         key = job.title if job.length is not None else f"{job.title}, against {row.algorithm}"
         if row.outcome and key not in optima:
             err.print(plain(f"Looking for the optimum of {key}, for at most {time_limit:g} s."), soft_wrap=True)
+            deadline = time.monotonic() + time_limit
             optima[key] = core.optimum(row.outcome.requests, time_limit=time_limit)
             if optima[key] is None:
-                err.print("None was proved: no coloring serves every request, or the search is too large.")
+                err.print(f"None was proved: {_why_unproved(row.outcome, deadline)}.", soft_wrap=True)
         result.append(replace(row, optimum=optima.get(key)))
     return result
+
+
+def _why_unproved(outcome: core.Outcome, deadline: float) -> str:
+    if time.monotonic() >= deadline - 0.1:
+        return "time ran out, so raise --time-limit or try fewer requests"
+    too_large = "the sequence is too large to search"
+    return f"no coloring serves every request, or {too_large}" if outcome.unresolved else too_large
 
 
 @contextmanager
