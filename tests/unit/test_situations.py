@@ -209,3 +209,8 @@ def test_a_pair_that_breaks_two_rules_is_one_conflict():
     pods = [pod(f"web-{n}", "a1", shuns="web", required=[term("web")] * (n == 0)) for n in range(3)]
     plan = World(nodes("a1"), pods, pod("x-1", "a1", shuns="web-1; app=web")).plan()
     assert plan.conflicts == sum(conflict.conflicts for conflict in plan.blocked) == 6
+
+
+@pytest.mark.parametrize(("shuns", "mover"), [("db", "db-1"), ("db, x, y", "db-1"), ("db, x, y, z", "web-1")])
+def test_at_equal_cost_the_shunned_pod_moves_unless_the_other_shuns_many(shuns, mover):
+    assert World(nodes("a1 b1"), pod("web-1", "a1", shuns=shuns), pod("db-1", "a1")).moves() == {mover: "b"}

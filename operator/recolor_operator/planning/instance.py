@@ -5,7 +5,7 @@ asks for it.
 """
 
 from collections.abc import Collection, Container, Iterator, Mapping, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from math import inf
 
 from recolor_core import instance as core
@@ -15,6 +15,9 @@ from recolor_operator.model.pins import Pins
 from recolor_operator.model.records import Key
 from recolor_operator.model.rules import Rule, Source
 from recolor_operator.model.scope import Conflict, Scope
+
+_SHUNNED = 3
+"""Being shunned counts this many times as much as shunning: a noisy pod gathers the rules of others."""
 
 
 def clash(conflict: Conflict) -> core.Clash:
@@ -91,8 +94,8 @@ class PoolInstance:
         return self.scope.cost(self._members[vertex])
 
     def reluctance(self, vertex: core.Vertex) -> int:
-        """A pod with Ready siblings goes first. Then one that others shun, since more of them may come."""
-        return 4 * (not self.pins.has_ready_sibling(vertex)) + (vertex not in self._shunned)
+        """A pod with Ready siblings goes first. Then one that is at odds with many, since more of them may come."""
+        return 4 * (not self.pins.has_ready_sibling(vertex)) + (vertex not in self._troublemakers)
 
     def pinned(self, vertex: core.Vertex) -> bool:
         return self.pins.first(vertex) is not None
@@ -138,8 +141,16 @@ class PoolInstance:
         return sorted(self.scope.pools)
 
     @cached_property
-    def _shunned(self) -> set[Key]:
-        return {key for conflict in self.conflicts for key in conflict.targets}
+    def _troublemakers(self) -> set[Key]:
+        """The side of each conflict that is more at odds with other pods."""
+        score = cache(self._at_odds)
+        sides = ((conflict.targets, conflict.carriers) for conflict in self.conflicts)
+        return {key for both in sides for key in max(both, key=lambda side: max(map(score, side)))}
+
+    def _at_odds(self, key: Key) -> int:
+        member = self._members[key]
+        shunning = sum(len(rule.carriers) for rule in member.matched if self.scope.repairs(rule))
+        return _SHUNNED * shunning + sum(map(self.scope.repairs, member.carried))
 
     @cached_property
     def _in_hard_conflict(self) -> set[Key]:
