@@ -4,6 +4,7 @@ import argparse
 import math
 import os
 import random
+import sys
 import time
 from pathlib import Path
 from statistics import mean
@@ -51,8 +52,10 @@ def main() -> None:
         return
     print("| Graph | Colors | Edges | Unresolved | Cost | Lower bound | CPU seconds |\n|---|--:|--:|--:|--:|--:|--:|")
     for name in options.graphs:
-        began = time.process_time()
-        runs = [replay(dimacs_requests(name, seed=seed), settings=Settings(seed=seed)) for seed in range(options.seeds)]
+        began, runs = time.process_time(), []
+        for seed in range(options.seeds):
+            print(f"  {name}, seed {seed}", file=sys.stderr, flush=True)
+            runs.append(replay(dimacs_requests(name, seed=seed), settings=Settings(seed=seed)))
         print(
             f"| {name} | {CHROMATIC[name] + 2} | {sum(isinstance(request, AddEdge) for request in runs[0].requests):,} "
             f"| {mean(run.unresolved for run in runs):.4g} | {mean(run.cost for run in runs):,.0f} "

@@ -5,7 +5,7 @@ That is its worst case: it remembers no past request, and gains by solving toget
 
 import argparse
 import sys
-from statistics import mean
+from statistics import mean, median
 
 from deploy.local import manifests
 from recolor_core import WORKLOADS, AddColor, AddEdge, AddVertex, Request, replay
@@ -17,10 +17,10 @@ from recolor_operator.planning import planner
 
 
 def moves(requests: list[Request]) -> int:
-    """A vertex is a pod, and the first end of an edge carries the rule."""
+    """A vertex is a pod, and the first end of an edge carries the rule. The budget allows a cycle of any length."""
     cluster, count = Cluster(), 0
     scopes = Scopes(cluster)
-    cluster.add("RecolorPolicy", manifests.policy())
+    cluster.add("RecolorPolicy", manifests.policy(budget={"concurrent": len(requests)}))
     shunned: dict[str, list[str]] = {}
     pools: dict[str, str] = {}
 
@@ -49,13 +49,14 @@ def moves(requests: list[Request]) -> int:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("workloads", nargs="*", default=["uniform", "skewed", "hubs", "near"])
+    parser.add_argument("workloads", nargs="*", default=["uniform", "skewed", "hubs", "near", "far"])
     parser.add_argument("--seeds", type=int, default=20)
     options = parser.parse_args()
-    print("| Workload | Moves / lower bound |\n|---|--:|")
+    print("| Workload | Moves / lower bound, mean | Median | Worst |\n|---|--:|--:|--:|")
     for name in options.workloads:
         runs = [WORKLOADS[name](seed) for seed in range(options.seeds)]
-        print(f"| `{name}` | {mean(moves(each) / replay(each).lower_bound for each in runs):.2f} |", flush=True)
+        ratios = [moves(each) / replay(each).lower_bound for each in runs]
+        print(f"| `{name}` | {mean(ratios):.2f} | {median(ratios):.2f} | {max(ratios):.2f} |", flush=True)
 
 
 if __name__ == "__main__":
