@@ -44,7 +44,7 @@ dashboard:
 resources:
   requests:
     cpu: 100m
-    memory: 256Mi
+    memory: 384Mi
   limits:
     memory: 1536Mi
 podSecurityContext:
