@@ -32,7 +32,7 @@ test-deploy: control-plane ## Test the chart, dashboard and reports with Helm, P
 	$(BIN)/pytest tests/deploy tests/browser $(ARGS)
 
 chaos: control-plane ## Put two replicas through ten minutes of churn and faults
-	RECOLOR_CHAOS_SECONDS=600 $(BIN)/pytest tests/cluster/test_chaos.py -rP $(ARGS)
+	RECOLOR_TEST_CHAOS_SECONDS=600 $(BIN)/pytest tests/cluster/test_chaos.py -rP $(ARGS)
 
 lint: $(INSTALLED) ## Check style, types and the layers
 	$(BIN)/ruff check

@@ -1,6 +1,6 @@
 """Rules and pods churn, nodes are cordoned and replicas die, while an independent observer keeps the score.
 
-RECOLOR_CHAOS_SECONDS and RECOLOR_CHAOS_SEED set the length and the seed.
+RECOLOR_TEST_CHAOS_SECONDS and RECOLOR_TEST_CHAOS_SEED set the length and the seed.
 """
 
 import os
@@ -16,8 +16,8 @@ from tests.support.cluster import is_ready, name_of
 from tests.support.observer import Observer, app_of, fixable_conflicts
 from tests.support.recolor import PINNED, RULE, gates, leader, set_policy, wait_status
 
-SECONDS = int(os.environ.get("RECOLOR_CHAOS_SECONDS", "60"))
-SEED = int(os.environ.get("RECOLOR_CHAOS_SEED", "1"))
+SECONDS = int(os.environ.get("RECOLOR_TEST_CHAOS_SECONDS", "60"))
+SEED = int(os.environ.get("RECOLOR_TEST_CHAOS_SEED", "1"))
 NODES = [f"{pool}1" for pool in "abcdef"]
 SLOTS, CONCURRENT, RULES_AT_ONCE = 30, 3, 14
 CHURNING = [f"web{n}" for n in range(24)]
