@@ -5,6 +5,7 @@ from functools import cache
 
 from recolor_core.batch.bounds import Bounds, Proof
 from recolor_core.batch.mobility import Mobility
+from recolor_core.batch.scratch import Scratch
 from recolor_core.batch.state import State
 from recolor_core.batch.view import SLACK, Side
 from recolor_core.cover import count_pairs, mask_of
@@ -17,7 +18,7 @@ _GRACE = 0.2
 _BY_HOPE = Cause.PINNED, Cause.NO_COLOR, Cause.NO_ROOM, Cause.SEARCH_LIMIT
 
 
-class Causes:
+class Causes(Scratch):
     def __init__(self, state: State, mobility: Mobility, bounds: Bounds) -> None:
         self._state, self._view, self._mobility, self._bounds = state, state.view, mobility, bounds
         self._settled, self._share = cache(bounds.settled), cache(bounds.share_of)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import cache
 from itertools import accumulate, islice
 
+from recolor_core.batch.scratch import Scratch
 from recolor_core.batch.view import Lazy, Side, View
 from recolor_core.instance import Bin, Color, Vertex
 from recolor_core.solution import Cause
@@ -24,7 +25,7 @@ class _Stock:
         return min(self._sum, wanted)
 
 
-class Mobility:
+class Mobility(Scratch):
     """Each test trusts only the ones before it: pins, then allowed colors and crowded cliques, then rivals and room.
 
     Once time is up, a vertex that is not pinned is taken to be mobile, which proves nothing.

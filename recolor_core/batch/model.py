@@ -26,6 +26,11 @@ class TooSlow(Exception):
     """Time ran out while the model was being built."""
 
 
+class _AcyclicModel(CpModel):
+    def _add_pre_pep8_methods(self) -> None:
+        """The deprecated aliases refer to the model, which would keep it in memory until a full garbage collection."""
+
+
 def linear(terms: Terms, unit: int = 1) -> LinearExpr:
     return LinearExpr.weighted_sum([variable for _, variable in terms], [amount // unit for amount, _ in terms])
 
@@ -39,7 +44,7 @@ class Model:
 
     def __init__(self, view: View, vertices: list[Vertex], around: Surroundings) -> None:
         self._view, self._around = view, around
-        self.cp = CpModel()
+        self.cp: CpModel = _AcyclicModel()
         self.pairs: tuple[Terms, Terms] = [], []
         self.overload: Terms = []
         self.choices: dict[Vertex, dict[Place, IntVar]] = {}

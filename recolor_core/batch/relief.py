@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable
 from functools import cache
 
 from recolor_core.batch.mobility import Mobility
+from recolor_core.batch.scratch import Scratch
 from recolor_core.batch.view import COST, SLACK, View
 from recolor_core.instance import Color, Vertex
 
@@ -12,7 +13,7 @@ _REACH = 200_000
 """How many pairs of a vertex and a color are examined to learn where weight cannot go."""
 
 
-class Relief:
+class Relief(Scratch):
     def __init__(self, view: View, mobility: Mobility) -> None:
         self._view, self._mobility = view, mobility
         self.price = cache(self._price)

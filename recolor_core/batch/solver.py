@@ -4,6 +4,7 @@ import random
 import sys
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
 
 from recolor_core.batch.bounds import Bounds
 from recolor_core.batch.causes import Causes
@@ -46,13 +47,18 @@ def solve(
     >>> sorted((each.vertex, each.color) for each in solve(graph).recolorings)
     [('b', 'blue'), ('c', 'red')]
     """
-    budget = Budget(clock() + time_limit, clock)
+    with ExitStack() as scratch:
+        return _solve(instance, Budget(clock() + time_limit, clock), seed, effort, scratch)
+
+
+def _solve(instance: Instance, budget: Budget, seed: int, effort: float, scratch: ExitStack) -> Solution:
     # Proofs of what cannot move get half the time at most, so that some is left to move what can.
-    view = View(instance, budget.part(0.5))
+    view = scratch.enter_context(View(instance, budget.part(0.5)))
     if not (view.knots or view.excess):
         return Solution()
-    state, mobility = State(view), Mobility(view)
-    bounds = Bounds(state, split(view, mobility, Search(expired=view.budget.expired)), Relief(view, mobility))
+    state, mobility = State(view), scratch.enter_context(Mobility(view))
+    relief = scratch.enter_context(Relief(view, mobility))
+    bounds = Bounds(state, split(view, mobility, Search(expired=view.budget.expired)), relief)
     least_overload = bounds.least_overload()
     view.budget = budget
 
@@ -73,15 +79,15 @@ def solve(
 
         Refiner(placer, mobility, bounds, work=effort, seed=seed).run()
         greedy.prune()
-    return _solution(state, mobility, bounds)
+    return _solution(state, bounds, scratch.enter_context(Causes(state, mobility, bounds)))
 
 
 def _has_time_for_exact_search(budget: Budget) -> bool:
     return budget.remaining() > (0 if "ortools.sat.python.cp_model" in sys.modules else _IMPORT_SECONDS)
 
 
-def _solution(state: State, mobility: Mobility, bounds: Bounds) -> Solution:
-    view, causes = state.view, Causes(state, mobility, bounds)
+def _solution(state: State, bounds: Bounds, causes: Causes) -> Solution:
+    view = state.view
     recolorings = tuple(Recoloring(vertex, *place) for vertex, place in state.moved.items() if place)
     cost = sum(map(view.instance.cost, state.moved))
     bound = bounds.cost_bound(Search(expired=view.budget.expired))

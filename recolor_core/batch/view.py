@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Generic, NamedTuple, TypeVar
 
+from recolor_core.batch.scratch import Scratch
 from recolor_core.cover import SCALE, Knot, knots, units
 from recolor_core.graph import TOLERANCE
 from recolor_core.instance import Bin, Color, Group, Instance, Rule, Vertex
@@ -109,7 +110,7 @@ class Budget:
         return self._clock() >= self._deadline + grace
 
 
-class View:
+class View(Scratch):
     def __init__(self, instance: Instance, budget: Budget) -> None:
         self.instance, self.budget = instance, budget
         self.colors = list(instance.colors())
@@ -128,10 +129,17 @@ class View:
         self.size, self.room = cache(instance.size), cache(instance.room)
         self.weight, self.price, self.free = cache(self._weight), cache(self._price), cache(self._free)
         self.load = cache(lambda color: units(instance.load(color)))
-        self.sides, self._split = cache(self._sides), cache(_split)
+        self.sides = cache(self._sides)
+        self._sides_of_rule: dict[Rule, tuple[Side, ...]] = {}
         self._bins: dict[Vertex, dict[Color, Iterable[Bin]]] = defaultdict(dict)
         self.hard_sides = cache(lambda vertex: [side for side in self.sides(vertex) if not side.soft])
         self.soft_sides = cache(lambda vertex: [side for side in self.sides(vertex) if side.soft])
+
+    def __exit__(self, *_: object) -> None:
+        for sides in self._sides_of_rule.values():
+            for side in sides:
+                del side.opposite
+        super().__exit__()
 
     def home(self, vertex: Vertex) -> Place:
         return Place(self.color(vertex), self.bin(vertex))
@@ -163,16 +171,22 @@ class View:
         self.has_soft_rules |= any(side.soft for side in sides)
         return sides
 
+    def _split(self, rule: Rule) -> tuple[Side, ...]:
+        if rule not in self._sides_of_rule:
+            self._sides_of_rule[rule] = _split(rule)
+        return self._sides_of_rule[rule]
+
 
 def _split(rule: Rule) -> tuple[Side, ...]:
-    left, right = Side(rule.left, rule.soft), Side(rule.right, rule.soft)
-    if rule.left is rule.right or _same(left, right):
+    left = Side(rule.left, rule.soft)
+    if rule.left is rule.right or _same(rule.left, rule.right):
         return (left,)
+    right = Side(rule.right, rule.soft)
     left.opposite, right.opposite = right, left
     return left, right
 
 
-def _same(left: Side, right: Side) -> bool:
-    return len(left.group) == len(right.group) and all(
-        len(pile) == len(right.at(color)) and set(pile) == set(right.at(color)) for color, pile in left.group.items()
+def _same(left: Group, right: Group) -> bool:
+    return len(left) == len(right) and all(
+        len(pile) == len(other := right.get(color, ())) and set(pile) == set(other) for color, pile in left.items()
     )

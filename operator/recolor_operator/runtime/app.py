@@ -116,4 +116,5 @@ def _scrape(state: State) -> CollectorRegistry:
 
 def _tune_interpreter() -> None:
     # A full collection walks the whole model. Fewer young ones, and hardly any full ones, keep pauses short.
+    # So nothing large may end up in a reference cycle: it would stay for hours.
     gc.set_threshold(2000, 10, 1000)
